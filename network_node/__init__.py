@@ -1,0 +1,1 @@
+"""The MME, MSC or AMF."""

@@ -1,0 +1,1 @@
+"""What the UE and the network node agree on."""

@@ -1,0 +1,130 @@
+"""What NAS messages mean, apart from any core's encoding. `protocol.nas` maps them to bytes."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+HOME_PLMN = "00101"
+FIRST_IMSI = 1_010_000_000_001
+MAX_LIST = 16
+
+Kind = Literal["initial", "mobility", "periodic"]
+
+
+class Value(Struct, frozen=True, cache_hash=True):
+    """Immutable and hashable, so that codecs can cache."""
+
+
+class Tai(Value, frozen=True):
+    """A tracking area, or in 2G a location area. A PLMN is the digits of MCC and MNC."""
+
+    tac: int
+    plmn: str = HOME_PLMN
+
+
+class Imsi(Value, frozen=True):
+    """The permanent identity. In 5G it travels as a SUCI of the null scheme."""
+
+    digits: str
+
+
+class TempId(Value, frozen=True):
+    """A GUTI, 5G-GUTI or TMSI. Short forms that lack the PLMN or node decode to the defaults."""
+
+    tmsi: int
+    plmn: str = HOME_PLMN
+    node: int = 1
+
+
+class RegisterRequest(Value, frozen=True):
+    """Attach, tracking area update, registration or location updating request."""
+
+    kind: Kind
+    identity: Imsi | TempId
+    last_tai: Tai | None = None
+
+
+class RegisterAccept(Value, frozen=True):
+    """`periodic` is in seconds: 0 is off, None is absent. An empty list is absent."""
+
+    initial: bool
+    tai_list: tuple[Tai, ...] = ()
+    periodic: int | None = None
+    identity: TempId | None = None
+
+
+class Complete(Value, frozen=True):
+    """Confirms a new identity. A core with one message for several of these decodes any."""
+
+    of: Literal["initial", "update", "reallocation"]
+
+
+class RegisterReject(Value, frozen=True):
+    """`backoff` is T3346 in seconds."""
+
+    initial: bool
+    cause: int
+    backoff: int | None = None
+
+
+class ServiceRequest(Value, frozen=True):
+    """The answer to a page, or the start of a call. In 4G it carries neither field."""
+
+    paged: bool = False
+    identity: Imsi | TempId | None = None
+
+
+class ServiceAccept(Value, frozen=True):
+    """5G Service Accept or 2G CM Service Accept. 4G has none."""
+
+
+class ServiceReject(Value, frozen=True):
+    cause: int
+    backoff: int | None = None
+
+
+class DetachRequest(Value, frozen=True):
+    """From the UE: detach, deregistration or IMSI detach."""
+
+    identity: Imsi | TempId
+    switch_off: bool = True
+
+
+class DetachAccept(Value, frozen=True):
+    """From the node. 2G has none."""
+
+
+class IdentityRequest(Value, frozen=True):
+    """Asks for the permanent identity."""
+
+
+class IdentityResponse(Value, frozen=True):
+    identity: Imsi | TempId
+
+
+class Reallocation(Value, frozen=True):
+    """GUTI or TMSI reallocation, or 5G configuration update. In 2G the list is the one LAI."""
+
+    identity: TempId
+    tai_list: tuple[Tai, ...] = ()
+
+
+class Status(Value, frozen=True):
+    cause: int
+
+
+Message = (
+    RegisterRequest
+    | RegisterAccept
+    | Complete
+    | RegisterReject
+    | ServiceRequest
+    | ServiceAccept
+    | ServiceReject
+    | DetachRequest
+    | DetachAccept
+    | IdentityRequest
+    | IdentityResponse
+    | Reallocation
+    | Status
+)

@@ -1,0 +1,73 @@
+"""What passes between a UE and the node: NAS bytes, and stand-ins for the radio layer.
+
+`ue` is the IMSI as a number and serves as the address. `cell` is an index into the topology.
+`time` is in seconds on the UE's own clock.
+"""
+
+from msgspec import Struct
+
+
+class Record(Struct, array_like=True, gc=False):
+    ue: int
+    time: float
+
+
+class Uplink(Record, tag="up"):
+    """A NAS message. `tmsi` is the identity that the radio layer gives beside it."""
+
+    cell: int
+    message: bytes
+    tmsi: int | None = None
+    scheme: tuple[bytes, ...] = ()
+
+
+class Handover(Record, tag="handover"):
+    """A connected UE changed cell."""
+
+    cell: int
+
+
+class Traffic(Record, tag="traffic"):
+    """The connected UE's own call lasts this long."""
+
+    seconds: float
+
+
+class Call(Record, tag="call"):
+    """A call for this UE reaches the node. It lasts `seconds` once answered."""
+
+    seconds: float = 0.0
+
+
+class Tick(Record, tag="tick"):
+    """The UE's clock reached the node's deadline."""
+
+
+class Downlink(Record, tag="down"):
+    message: bytes
+    scheme: tuple[bytes, ...] = ()
+
+
+class Connect(Record, tag="connect"):
+    """The node took a service request: the UE is connected."""
+
+
+class Release(Record, tag="release"):
+    """The node let the connection go: the UE is idle."""
+
+
+class Page(Record, tag="page"):
+    """One paging round. Each part is an S1AP, NGAP or BSSMAP message and the cells it is for."""
+
+    parts: tuple[tuple[bytes, tuple[int, ...]], ...]
+
+
+class Wait(Record, tag="wait"):
+    """Closes every reply: the node's next deadline, and whether a procedure is still open."""
+
+    deadline: float | None
+    busy: bool
+
+
+Up = Uplink | Handover | Traffic | Call | Tick
+Down = Downlink | Connect | Release | Page | Wait

@@ -1,0 +1,1 @@
+"""Generated cells, moves and calls."""
