@@ -1,0 +1,70 @@
+"""The tables of a result, which the terminal and the report both show."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Table(NamedTuple):
+    """The first column holds labels, and the others numbers."""
+
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def _row(label: str, *numbers: float) -> tuple[str, ...]:
+    return (label, *(f"{number:,.2f}".removesuffix(".00") for number in numbers))
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def headline(result: Mapping[str, Any]) -> str:
+    sizes = {"ues": "UE", "cells": "cell", "tas": "tracking area", "moves": "move"}
+    parts = [_counted(result[key], noun) for key, noun in sizes.items()]
+    parts.append(f"seed {result['seed']}")
+    for key, label in (("periodic_s", "periodic timer"), ("warmup_s", "warm-up")):
+        if result.get(key):
+            parts.append(f"{label} {result[key]:,.10g} s")
+    return f"{result['scheme']} on {result['core']}: {', '.join(parts)}"
+
+
+def verdict(result: Mapping[str, Any]) -> str:
+    """Cost never stands alone: a scheme could hide its work in bytes or rounds."""
+    _, cost = _row("", result["cost"])
+    size = _counted(result["bytes"], "message byte")
+    return f"Cost {cost}, with {size} and {_counted(result['paging']['rounds'], 'paging round')}"
+
+
+def tables(result: Mapping[str, Any]) -> list[Table]:
+    def counts(title: str, numbers: Mapping[str, float]) -> Table:
+        rows = [_row(key.replace("_", " "), number) for key, number in numbers.items()]
+        return Table((title, "count"), rows)
+
+    messages = result["messages"]
+    rows = [_row(name, sent["count"], sent["bytes"]) for name, sent in sorted(messages.items())]
+    rows.append(_row("total", sum(sent["count"] for sent in messages.values()), result["bytes"]))
+    if result["retransmissions"]:
+        rows.append((*_row("of which resent", result["retransmissions"]), ""))
+    return [
+        counts("Updates", result["updates"]),
+        counts("Paging", result["paging"]),
+        Table(("Messages", "count", "bytes"), rows),
+    ]
+
+
+def as_text(result: Mapping[str, Any]) -> str:
+    blocks = [
+        [header, *((f"  {label}", *numbers) for label, *numbers in rows)]
+        for header, rows in tables(result)
+    ]
+    label_width = max(len(row[0]) for block in blocks for row in block)
+    width = 2 + max(len(number) for block in blocks for row in block for number in row[1:])
+    lines = [headline(result), ""]
+    for block in blocks:
+        for label, *numbers in block:
+            line = label.ljust(label_width) + "".join(number.rjust(width) for number in numbers)
+            lines.append(line.rstrip())
+        lines.append("")
+    lines.append(f"{verdict(result)}. Took {result['timing']['wall_s']:.1f} s.")
+    return "\n".join(lines)

@@ -1,0 +1,151 @@
+"""A run from its options to its files, which appear whole or not at all."""
+
+import io
+import json
+import os
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+import msgspec
+
+from protocol.errors import IdlemodeError, InputError
+from protocol.scheme_messages import NAMES as SCHEME_MESSAGES
+from tools.capture.events import EventWriter
+from tools.capture.pcap import PcapWriter
+from tools.report.page import as_html
+from tools.runner.lane import Row
+from tools.runner.run import emulate
+from tools.scenarios.scenario import load_scenario
+from tools.scenarios.world import build_world
+
+
+class Outputs:
+    """Files that are written under temporary names, and renamed if the block ends well."""
+
+    def __init__(self, inputs: Iterable[Path] = ()) -> None:
+        self._inputs = list(inputs)
+        self._files: list[BinaryIO] = []
+        self._temporaries: dict[Path, Path] = {}  # by final name
+        self._new_folders: list[Path] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            if failure is None:
+                self._publish()
+        finally:
+            self._discard()
+
+    def open(self, path: Path) -> BinaryIO:
+        """Start a file, and any folder that it needs; raise InputError if it cannot be done."""
+        try:
+            file = self._open(path)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+        self._files.append(file)
+        return file
+
+    def _open(self, path: Path) -> BinaryIO:
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a directory")
+        if path.exists():
+            if not path.is_file():
+                return path.open("wb")  # A pipe or a device must not be replaced.
+            if any(source.exists() and path.samefile(source) for source in self._inputs):
+                raise InputError(f"cannot write {path}: it is an input of this run")
+            if not os.access(path, os.W_OK):
+                raise InputError(f"cannot write {path}: it is read-only")
+        target = Path(os.path.realpath(path))
+        if any(taken == target or taken in target.parents for taken in self._temporaries):
+            raise InputError(f"cannot write {path}: another output has that name")
+        for folder in reversed(target.parents):
+            if not folder.exists():
+                folder.mkdir()
+                self._new_folders.append(folder)
+        temporary = target.with_name(f".idlemode-{secrets.token_hex(6)}.tmp")
+        self._temporaries[target] = temporary
+        return temporary.open("xb")
+
+    def _publish(self) -> None:
+        try:
+            for file in self._files:
+                file.close()
+            for target, temporary in self._temporaries.items():
+                temporary.replace(target)
+        except OSError as error:
+            raise IdlemodeError(f"cannot finish the output files: {error}") from None
+        self._new_folders.clear()
+
+    def _discard(self) -> None:
+        for file in self._files:
+            with suppress(OSError):
+                file.close()
+        for temporary in self._temporaries.values():
+            with suppress(OSError):
+                temporary.unlink()
+        for folder in reversed(self._new_folders):
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def run_with_outputs(
+    scenario_path: Path | None,
+    options: Mapping[str, Any],
+    sets: list[str],
+    *,
+    out: Path | None = None,
+    events: Path | None = None,
+    pcap: Path | None = None,
+    note: Callable[[str], None] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> dict[str, Any]:
+    """Emulate a scenario. Every output is opened first, so that a bad path costs no run."""
+    scenario = load_scenario(scenario_path, dict(options), sets)
+    inputs = (scenario_path, scenario.trace, scenario.cells, scenario.calls, scenario.tables)
+    with Outputs(Path(path) for path in inputs if path) as outputs:
+        summary_file = outputs.open(out / "summary.json") if out else None
+        report_file = outputs.open(out / "report.html") if out else None
+        events_file = outputs.open(events) if events else None
+        pcap_file = outputs.open(pcap) if pcap else None
+
+        world = build_world(scenario)
+        if note:
+            for text in world.notes:
+                note(text)
+
+        table = capture = None
+        if events_file:
+            text_file = io.TextIOWrapper(events_file, "utf-8", newline="", write_through=True)
+            table = EventWriter(text_file, world.workload.names, world.topology.names)
+        if pcap_file:
+            capture = PcapWriter(pcap_file, scenario.core)
+
+        def log(rows: list[Row]) -> None:
+            try:
+                if table:
+                    table.write(rows)
+                if capture:
+                    _capture(capture, rows)
+            except OSError as error:
+                raise IdlemodeError(f"cannot write the messages: {error}") from None
+
+        result = emulate(scenario, world, log if table or capture else None, progress)
+        if summary_file and report_file:
+            summary_file.write(json.dumps(result, indent=2).encode() + b"\n")
+            settings = msgspec.to_builtins(scenario, enc_hook=str)
+            del settings["given"]  # Not a key.
+            report_file.write(as_html(result, settings, world.notes).encode(errors="replace"))
+    return result
+
+
+def _capture(capture: PcapWriter, rows: list[Row]) -> None:
+    """Scheme messages are not standard, so Wireshark would call them malformed."""
+    for time, _, direction, message, _, payloads in rows:
+        if message not in SCHEME_MESSAGES:
+            for payload in payloads:
+                capture.write(time, direction, payload)
