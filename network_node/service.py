@@ -1,0 +1,78 @@
+"""The node's end of the link: frames in, each record handled exactly once, frames out."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import NoReturn
+
+from msgspec import Raw
+
+from protocol import frames
+from protocol.errors import DecodeError
+from protocol.link import Connection
+from protocol.records import Down, Up
+
+Handle = Callable[[Up], list[Down]]
+
+REPLY_BYTES = 1 << 20
+"""A reply is closed once it is this large. The host sends the remaining records again."""
+MAX_SESSIONS = 4096
+"""The sessions whose last reply is kept. The one that has been silent longest goes first."""
+
+
+class Service:
+    """Serves every UE host of one network. It is the only reader of its connection."""
+
+    def __init__(self, connection: Connection, network: str, handle: Handle) -> None:
+        self._connection = connection
+        self._network = frames.check_name(network)
+        self._handle = handle
+        self._last: OrderedDict[tuple[str, int], tuple[int, bytes]] = OrderedDict()
+
+    async def open(self) -> None:
+        await self._connection.subscribe(frames.up_topic(self._network, "+"))
+
+    async def serve(self) -> NoReturn:
+        """Answer frames until cancelled, the broker is lost or `handle` raises."""
+        while True:
+            topic, payload = await self._connection.receive()
+            host = topic.rpartition("/")[2]
+            if (reply := self.answer(host, payload)) is not None:
+                await self._connection.publish(frames.down_topic(self._network, host), reply)
+
+    def answer(self, host: str, payload: bytes) -> bytes | None:
+        """Return the reply to a frame, or None for a bad or outdated one."""
+        stats = self._connection.stats
+        try:
+            if not frames.is_name(host):
+                raise DecodeError("frame from a host with a bad name")
+            frame = frames.decode_up(payload)
+        except DecodeError:
+            stats.dropped += 1
+            return None
+        key = host, frame.session
+        seq, reply = self._last.get(key, (-1, b""))
+        if frame.seq < seq:
+            return None
+        if frame.seq == seq:
+            stats.resent += 1
+        else:
+            reply = self._reply(frame)
+            self._last[key] = frame.seq, reply
+        self._last.move_to_end(key)
+        if len(self._last) > MAX_SESSIONS:
+            self._last.popitem(last=False)
+        return reply
+
+    def _reply(self, frame: frames.Frame[Up]) -> bytes:
+        replies: list[Raw] = []
+        size = 0
+        left = len(frame.records)
+        for record in frame.records:
+            left -= 1
+            for reply in self._handle(record):
+                encoded = frames.encode_record(reply)
+                replies.append(encoded)
+                size += len(encoded)
+            if size >= REPLY_BYTES:
+                break
+        return frames.encode(frame.session, frame.seq, replies, left)

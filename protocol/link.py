@@ -1,0 +1,186 @@
+"""The connection to a broker, and the UE host's end of the stop-and-wait link over it.
+
+Publishes use QoS 0. The link numbers and resends frames itself, which also covers a loss inside
+the broker and a node that subscribes late.
+"""
+
+import asyncio
+import logging
+import secrets
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+import aiomqtt
+
+from protocol import frames
+from protocol.errors import DecodeError, IdlemodeError, InputError
+from protocol.records import Down, Up
+
+Exchange = Callable[[list[Up]], Awaitable[list[Down]]]
+"""Hands any number of records to the node and returns its replies, in order."""
+
+RESEND_S = 1.0
+GIVE_UP_S = 10.0
+BROKER_TIMEOUT_S = 4.0
+KEEPALIVE_S = 3600  # A long computation may hold the event loop, and with it the pings.
+
+_log = logging.getLogger("idlemode.mqtt")
+_log.addHandler(logging.NullHandler())
+
+
+@dataclass
+class LinkStats:
+    """Frames and payload bytes published, repeats among them, and bad frames received."""
+
+    frames: int = 0
+    bytes: int = 0
+    resent: int = 0
+    dropped: int = 0
+
+
+def parse_url(url: str) -> tuple[str, int]:
+    """Return the host and port of `mqtt://host[:port]`."""
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        extra = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc
+        if parts.scheme == "mqtt" and parts.hostname and parts.port != 0 and not extra:
+            parts.hostname.encode("idna")  # The resolver raises on a name that fails here.
+            return parts.hostname, parts.port or 1883
+    raise InputError(f"bad broker address {url!r}: expected mqtt://host:port")
+
+
+class Connection:
+    """A client of the broker that counts what it publishes and fails with IdlemodeError."""
+
+    def __init__(self, url: str, client: aiomqtt.Client, stats: LinkStats) -> None:
+        self.url = url
+        self.stats = stats
+        self._client = client
+
+    async def subscribe(self, topic: str) -> None:
+        with self._guard():
+            await self._client.subscribe(topic)
+
+    async def publish(self, topic: str, payload: bytes) -> None:
+        self.stats.frames += 1
+        self.stats.bytes += len(payload)
+        with self._guard():
+            await self._client.publish(topic, payload)
+
+    async def receive(self) -> tuple[str, bytes]:
+        """Wait for a message and return its topic and payload."""
+        with self._guard():
+            message = await anext(self._client.messages)
+        payload = message.payload
+        return message.topic.value, payload if isinstance(payload, bytes) else b""
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        task = asyncio.current_task()
+        assert task is not None
+        cancelling = task.cancelling()
+        try:
+            yield
+        except aiomqtt.MqttError:
+            raise IdlemodeError(f"lost the connection to the broker at {self.url}") from None
+        # On Python 3.11 the wait_for inside aiomqtt swallows a cancellation that meets a result.
+        if task.cancelling() > cancelling:
+            raise asyncio.CancelledError
+
+
+@asynccontextmanager
+async def connect(url: str, stats: LinkStats | None = None) -> AsyncIterator[Connection]:
+    host, port = parse_url(url)
+    client = aiomqtt.Client(
+        host,
+        port,
+        identifier=f"idlemode{secrets.token_hex(7)}",
+        logger=_log,
+        timeout=BROKER_TIMEOUT_S,
+        keepalive=KEEPALIVE_S,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    try:
+        await client.__aenter__()
+    except aiomqtt.MqttError as error:
+        raise IdlemodeError(f"cannot reach the broker at {url}: {error}") from None
+    try:
+        yield Connection(url, client, stats or LinkStats())
+    finally:
+        with suppress(aiomqtt.MqttError, OSError):  # A failed goodbye must not hide the result.
+            await client.__aexit__(None, None, None)
+
+
+class Link:
+    """One UE host's session with the node. It is the only reader of its connection."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        network: str,
+        host: str,
+        resend_s: float = RESEND_S,
+        give_up_s: float = GIVE_UP_S,
+    ) -> None:
+        self._connection = connection
+        self._network = frames.check_name(network)
+        self._up = frames.up_topic(network, frames.check_name(host))
+        self._down = frames.down_topic(network, host)
+        self._resend_s = resend_s
+        self._give_up_s = give_up_s
+        self._session = secrets.randbits(32) | 1 << 32  # Always 9 bytes, so that sizes repeat.
+        self._seq = 0
+        self._lock = asyncio.Lock()
+
+    async def open(self) -> None:
+        await self._connection.subscribe(self._down)
+
+    async def exchange(self, records: list[Up]) -> list[Down]:
+        """Have the node handle each record exactly once, in order, and return its replies."""
+        replies: list[Down] = []
+        done = 0
+        async with self._lock:
+            while done < len(records):
+                self._seq += 1
+                count, payload = self._pack(records[done : done + frames.MAX_RECORDS])
+                reply = await self._request(payload, count)
+                replies += reply.records
+                done += count - reply.left
+        return replies
+
+    def _pack(self, batch: list[Up]) -> tuple[int, bytes]:
+        """Encode as many of the first records as fit in a frame."""
+        while len(payload := frames.encode(self._session, self._seq, batch)) > frames.MAX_BYTES:
+            if len(batch) == 1:
+                raise IdlemodeError(f"a record is larger than a frame ({frames.MAX_BYTES} bytes)")
+            batch = batch[: len(batch) // 2]
+        return len(batch), payload
+
+    async def _request(self, payload: bytes, count: int) -> frames.Frame[Down]:
+        # Attempts are counted, not seconds: a slow node in this process is not a silent one.
+        for attempt in range(max(1, round(self._give_up_s / self._resend_s))):
+            self._connection.stats.resent += attempt > 0
+            await self._connection.publish(self._up, payload)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._resend_s):
+                    return await self._reply(count)
+        raise IdlemodeError(
+            f"no answer from the node of network {self._network} through "
+            f"{self._connection.url} in {self._give_up_s:g} s"
+        )
+
+    async def _reply(self, count: int) -> frames.Frame[Down]:
+        while True:
+            _, payload = await self._connection.receive()
+            try:
+                frame = frames.decode_down(payload)
+            except DecodeError:
+                self._connection.stats.dropped += 1
+                continue
+            if (frame.session, frame.seq) == (self._session, self._seq):
+                if frame.left < count:
+                    return frame
+                self._connection.stats.dropped += 1

@@ -1,0 +1,93 @@
+"""An MQTT broker (amqtt) in a thread of this process, on loopback."""
+
+import asyncio
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from protocol.errors import IdlemodeError
+
+LOOPBACK = "127.0.0.1"
+STOP_S = 2.0
+
+_log = logging.getLogger("idlemode.mqtt")
+
+
+def quiet_loop() -> asyncio.AbstractEventLoop:
+    """Make a selector loop, which paho needs on Windows too, that logs strays at debug level.
+
+    Both MQTT libraries leave failed futures behind when a connection breaks. The failure itself
+    reaches the caller as an IdlemodeError.
+    """
+    loop = asyncio.SelectorEventLoop()
+    loop.set_exception_handler(lambda _, context: _log.debug("event loop: %s", context))
+    return loop
+
+
+@contextmanager
+def embedded_broker(port: int = 0) -> Iterator[str]:
+    """Run a broker for the length of the block and yield its URL. Port 0 is any free port."""
+    for name in ("amqtt", "transitions"):
+        logger = logging.getLogger(name)
+        logger.setLevel(logging.CRITICAL + 1)
+    started: Future[int] = Future()
+    stop: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            with asyncio.Runner(loop_factory=quiet_loop) as runner:
+                runner.run(_serve(port, started, stop))
+        except Exception as error:
+            if not started.done():
+                cause = error.__cause__ or error
+                started.set_exception(IdlemodeError(f"cannot start the broker: {cause}"))
+
+    thread = threading.Thread(target=run, name="idlemode-broker", daemon=True)
+    thread.start()
+    try:
+        yield f"mqtt://{LOOPBACK}:{started.result()}"
+    finally:
+        stop.set_result(None)
+        thread.join(2 * STOP_S)
+
+
+async def _serve(port: int, started: Future[int], stop: Future[None]) -> None:
+    from amqtt.broker import Broker  # Late: a run in memory does not pay for it.
+
+    config: dict[str, Any] = {
+        "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
+        "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+    }
+    broker = Broker(config)
+    accept = broker.stream_connected
+    writers: set[asyncio.StreamWriter] = set()
+
+    async def connected(
+        reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
+    ) -> None:
+        writers.add(writer)
+        try:
+            writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            await accept(reader, writer, listener_name)
+        finally:
+            writers.discard(writer)
+            writer.close()
+
+    broker.stream_connected = connected
+    await broker.start()
+    # amqtt has no public way to tell the port, and choosing one beforehand would be a race.
+    server = broker._servers["default"].instance
+    try:
+        started.set_result(server.sockets[0].getsockname()[1])
+        await asyncio.shield(asyncio.wrap_future(stop))
+    finally:
+        server.close()
+        for writer in writers:
+            writer.transport.abort()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(STOP_S):
+                await broker.shutdown()
