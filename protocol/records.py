@@ -33,6 +33,10 @@ class Traffic(Record, tag="traffic"):
     seconds: float
 
 
+class LinkLost(Record, tag="lost"):
+    """A connected UE fell silent, and its cell tells the node."""
+
+
 class Call(Record, tag="call"):
     """A call for this UE reaches the node. It lasts `seconds` once answered."""
 
@@ -69,5 +73,5 @@ class Wait(Record, tag="wait"):
     busy: bool
 
 
-Up = Uplink | Handover | Traffic | Call | Tick
+Up = Uplink | Handover | Traffic | LinkLost | Call | Tick
 Down = Downlink | Connect | Release | Page | Wait

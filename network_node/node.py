@@ -1,0 +1,281 @@
+"""The node's procedures, for all three cores. No I/O: a record goes in, records come out."""
+
+import math
+from dataclasses import dataclass
+
+from network_node.pager import Pager
+from network_node.registry import Command, Registry, Subscriber
+from network_node.schemes import build_scheme
+from protocol import messages as m
+from protocol import records as r
+from protocol import scheme_messages
+from protocol.cores import COMMAND_REPEATS, CORES, REACHABLE_MARGIN, Cause
+from protocol.errors import DecodeError
+from protocol.nas import codec
+from protocol.tally import Tally
+from protocol.topology import Topology
+
+
+@dataclass(frozen=True)
+class Settings:
+    scheme: str = "static+last-cell"
+    core: str = "4g"
+    periodic: float = 0
+    sweep: bool = True
+    reallocate: bool = False
+    report_cells: bool = False
+
+
+class Node:
+    def __init__(
+        self, topology: Topology, settings: Settings | None = None, tally: Tally | None = None
+    ) -> None:
+        self.topology = topology
+        self.settings = settings = settings or Settings()
+        self.tally = tally or Tally()
+        self.registry = Registry()
+        self._core, self._codec = CORES[settings.core], codec(settings.core)
+        self.periodic = self._codec.periodic(settings.periodic) if settings.periodic else 0
+        self._reachable_for = self.periodic + REACHABLE_MARGIN if self.periodic else math.inf
+        self.update_policy, paging = build_scheme(settings.scheme, settings.core, topology)
+        self._pager = Pager(settings.core, topology, paging, settings.sweep, self.tally)
+        self._out: list[r.Down] = []
+
+    def handle(self, record: r.Up) -> list[r.Down]:
+        """The reply ends with a Wait, which holds the node's next deadline for this UE."""
+        self._out = out = []
+        now = record.time
+        sub = self.registry.subscribers.get(record.ue) or Subscriber(record.ue)
+        if isinstance(record, r.Uplink):
+            self._uplink(sub, now, record)
+        elif isinstance(record, r.Tick):
+            self._expire(sub, now)
+        elif isinstance(record, r.Call):
+            self._call(sub, now, record.seconds)
+        elif sub.connected_until is not None:
+            if isinstance(record, r.Traffic):
+                self._hold(sub, now, record.seconds)
+            elif isinstance(record, r.LinkLost):
+                self._release(sub, now)
+            elif 0 <= record.cell < len(self.topology):
+                sub.cell = record.cell
+        due = self._deadline(sub)
+        busy = sub.paging is not None or sub.command is not None
+        out.append(r.Wait(sub.imsi, now, None if due == math.inf else due, busy))
+        return out
+
+    def _uplink(self, sub: Subscriber, now: float, record: r.Uplink) -> None:
+        try:
+            message = self._codec.decode(record.message, True)
+            extras = [scheme_messages.decode(data) for data in record.scheme]
+        except DecodeError as error:
+            self.tally.add(now, "malformed")
+            if error.request:
+                cause = error.cause or Cause.INVALID_MANDATORY
+                self._refuse(sub, now, m.RegisterReject(not sub.registered, cause))
+            elif error.cause is not None:
+                self._send(sub, now, m.Status(error.cause))
+            return
+        if not 0 <= record.cell < len(self.topology):
+            if isinstance(message, m.RegisterRequest):
+                initial = message.kind == "initial"
+                self._refuse(sub, now, m.RegisterReject(initial, Cause.NO_SUITABLE_CELLS))
+            elif isinstance(message, m.ServiceRequest):
+                self._refuse(sub, now, m.ServiceReject(Cause.NO_SUITABLE_CELLS))
+            return
+        sub.cell = record.cell
+        for extra in extras:
+            if isinstance(extra, scheme_messages.VisitedCellReport):
+                sub.take_report(now, extra)
+        if isinstance(message, m.RegisterRequest):
+            self._register(sub, now, message.kind, message.identity)
+        elif isinstance(message, m.ServiceRequest):
+            self._serve(sub, now, message, record.tmsi)
+        elif isinstance(message, m.Complete):
+            if sub.command is not None and sub.command.resumes is None:
+                sub.command = None
+                self.registry.confirm(sub)
+                self._conclude(sub, now)
+        elif isinstance(message, m.IdentityResponse):
+            if sub.command and sub.command.resumes and isinstance(message.identity, m.Imsi):
+                self._register(sub, now, sub.command.resumes, message.identity)
+        elif isinstance(message, m.DetachRequest):
+            if self._knows(sub, message.identity):
+                self._deregister(sub)
+            if not message.switch_off and not self._core.circuit_switched:
+                self._send(sub, now, m.DetachAccept())
+        elif not isinstance(message, m.Status):
+            self._send(sub, now, m.Status(Cause.WRONG_STATE))
+
+    def _knows(self, sub: Subscriber, identity: m.Imsi | m.TempId) -> bool:
+        """An identity must belong to the sender's address. This stands in for authentication."""
+        if isinstance(identity, m.Imsi):
+            return identity.digits == f"{sub.imsi:015d}"
+        ours = identity == m.TempId(identity.tmsi)
+        return ours and self.registry.recognises(sub, identity.tmsi)
+
+    def _register(
+        self, sub: Subscriber, now: float, kind: m.Kind, identity: m.Imsi | m.TempId
+    ) -> None:
+        initial = kind == "initial"
+        may_attach = initial or self._core.circuit_switched
+        if self._knows(sub, identity):
+            if sub.registered or may_attach:
+                self._accept(sub, now, kind, identity)
+            else:
+                self._refuse(sub, now, m.RegisterReject(False, Cause.IMPLICITLY_DETACHED))
+        elif isinstance(identity, m.Imsi):
+            sub.command = None
+            self._refuse(sub, now, m.RegisterReject(initial, Cause.INVALID_MANDATORY))
+        elif may_attach:
+            self.registry.subscribers[sub.imsi] = sub
+            self._command(sub, now, self._send(sub, now, m.IdentityRequest()), kind)
+        else:
+            self._refuse(sub, now, m.RegisterReject(False, Cause.UNKNOWN_IDENTITY))
+
+    def _accept(
+        self, sub: Subscriber, now: float, kind: m.Kind, shown: m.Imsi | m.TempId
+    ) -> None:
+        core, settings = self._core, self.settings
+        self.registry.subscribers[sub.imsi] = sub
+        attaching = kind == "initial" or not sub.registered
+        wanted = (self.topology.tacs[sub.cell], *self.update_policy.assign(sub, now))
+        known = (tac for tac in dict.fromkeys(wanted) if tac in self.topology.areas)
+        sub.tacs = tuple(known)[: 1 if core.circuit_switched else m.MAX_LIST]
+        sub.registered, sub.command, sub.idle_since = True, None, now
+        in_use = shown.tmsi if isinstance(shown, m.TempId) else None
+        identity = None
+        if (
+            attaching
+            or settings.reallocate
+            or in_use != sub.tmsi
+            or (kind == "mobility" and core.new_identity_on_move)
+            or (sub.paging is not None and core.new_identity_after_paging)
+        ):
+            identity = m.TempId(self.registry.reallocate(sub, in_use))
+        # The UE keeps its timer, so only an accept that may be its first carries it.
+        periodic = self.periodic if attaching else None
+        accept = m.RegisterAccept(
+            kind == "initial", tuple(map(m.Tai, sub.tacs)), periodic, identity
+        )
+        extras: tuple[bytes, ...] = ()
+        if attaching and settings.report_cells:
+            extras = (scheme_messages.encode(scheme_messages.SchemeParameters(True)),)
+        record = self._send(sub, now, accept, extras)
+        if identity is not None:
+            self._command(sub, now, record)
+        self._conclude(sub, now)
+
+    def _serve(
+        self, sub: Subscriber, now: float, request: m.ServiceRequest, tmsi: int | None
+    ) -> None:
+        core = self._core
+        shown = request.identity or (None if tmsi is None else m.TempId(tmsi))
+        known = shown is not None and self._knows(sub, shown)
+        if not (known and sub.registered):
+            cause = Cause.IMPLICITLY_DETACHED if known else Cause.UNKNOWN_IDENTITY
+            refusal = m.ServiceReject(Cause.UNKNOWN_IN_VLR if core.circuit_switched else cause)
+            self._refuse(sub, now, refusal)
+            return
+        if core.name == "5g" or (core.circuit_switched and not request.paged):
+            self._send(sub, now, m.ServiceAccept())
+        if core.new_identity_after_paging and sub.paging is not None:
+            in_use = shown.tmsi if isinstance(shown, m.TempId) else None
+            identity = m.TempId(self.registry.reallocate(sub, in_use))
+            self._command(sub, now, self._send(sub, now, m.Reallocation(identity)))
+        # Even a call of no length ends by a deadline, so the UE can first announce its traffic.
+        self._hold(sub, now, self._pager.end(sub, "answered"))
+
+    def _call(self, sub: Subscriber, now: float, seconds: float) -> None:
+        self.tally.add(now, "calls")
+        if sub.connected_until is not None:
+            self.tally.add(now, "answered")
+            self._hold(sub, now, seconds)
+        elif sub.paging is not None:
+            sub.paging.calls.append((now, seconds))
+        elif sub.registered and now < sub.idle_since + self._reachable_for:
+            self._pager.begin(sub, now, seconds)
+            self._page(sub, now)
+        else:
+            self.tally.add(now, "unreachable")
+
+    def _page(self, sub: Subscriber, now: float) -> None:
+        reachable = now < sub.idle_since + self._reachable_for
+        page = self._pager.next_round(sub, now) if reachable else None
+        if page is None:
+            self._pager.end(sub, "missed")
+        else:
+            self._out.append(page)
+
+    def _deadline(self, sub: Subscriber) -> float:
+        due = math.inf if sub.command is None else sub.command.due
+        if sub.connected_until is not None:
+            return min(due, sub.connected_until)
+        if sub.paging is not None:
+            return min(due, self._paging_due(sub))
+        return min(due, self._detach_due(sub))
+
+    def _paging_due(self, sub: Subscriber) -> float:
+        return min(sub.paging.due, sub.idle_since + self._reachable_for) if sub.paging else math.inf
+
+    def _detach_due(self, sub: Subscriber) -> float:
+        idle = sub.registered and sub.connected_until is None
+        return sub.idle_since + 2 * self._reachable_for if idle else math.inf
+
+    def _expire(self, sub: Subscriber, now: float) -> None:
+        command = sub.command
+        if command is not None and command.due <= now:
+            if command.repeats < COMMAND_REPEATS:
+                command.repeats += 1
+                command.due = now + self._core.command_timer
+                self.tally.add(now, "retransmissions")
+                first = command.record
+                self._out.append(r.Downlink(sub.imsi, now, first.message, first.scheme))
+            else:
+                sub.command = None
+        if sub.connected_until is not None and sub.connected_until <= now:
+            self._release(sub, now)
+        if self._paging_due(sub) <= now:
+            self._page(sub, now)
+        if self._detach_due(sub) <= now:
+            self.tally.add(now, "implicit_detaches")
+            self._deregister(sub)
+
+    def _conclude(self, sub: Subscriber, now: float) -> None:
+        """The UE was heard: that answers a page. Let it go unless a call or command keeps it."""
+        seconds = self._pager.end(sub, "answered")
+        if seconds:
+            self._hold(sub, now, seconds)
+        elif sub.connected_until is None and sub.command is None:
+            self._release(sub, now)
+
+    def _hold(self, sub: Subscriber, now: float, seconds: float) -> None:
+        if sub.connected_until is None:
+            sub.connected_until = now
+            self._out.append(r.Connect(sub.imsi, now))
+        sub.connected_until = max(sub.connected_until, now + seconds)
+
+    def _release(self, sub: Subscriber, now: float) -> None:
+        sub.connected_until, sub.idle_since = None, now
+        self._out.append(r.Release(sub.imsi, now))
+
+    def _deregister(self, sub: Subscriber) -> None:
+        """The identity stays, so a returning UE is told that it was detached."""
+        self._pager.end(sub, "missed")
+        sub.registered, sub.command, sub.connected_until = False, None, None
+
+    def _refuse(self, sub: Subscriber, now: float, reject: m.Message) -> None:
+        self.tally.add(now, "rejects")
+        self._send(sub, now, reject)
+
+    def _command(
+        self, sub: Subscriber, now: float, record: r.Downlink, resumes: m.Kind | None = None
+    ) -> None:
+        sub.command = Command(record, now + self._core.command_timer, resumes=resumes)
+
+    def _send(
+        self, sub: Subscriber, now: float, message: m.Message, scheme: tuple[bytes, ...] = ()
+    ) -> r.Downlink:
+        record = r.Downlink(sub.imsi, now, self._codec.encode(message)[1], scheme)
+        self._out.append(record)
+        return record

@@ -1,0 +1,84 @@
+"""What the node knows of each subscriber, and the temporary identities that name them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from protocol.messages import Kind
+from protocol.records import Downlink
+from protocol.scheme_messages import VISITED_CELLS, VisitedCellReport
+
+
+@dataclass(slots=True)
+class Paging:
+    """One search for a UE. Every call that waits on it is a (time, duration)."""
+
+    started: float
+    rounds: Iterator[tuple[int, ...]]
+    calls: list[tuple[float, float]]
+    due: float = math.inf
+
+
+@dataclass(slots=True)
+class Command:
+    """A message that is repeated until answered. `resumes` marks an identity request."""
+
+    record: Downlink
+    due: float
+    repeats: int = 0
+    resumes: Kind | None = None
+
+
+@dataclass(slots=True)
+class Subscriber:
+    imsi: int
+    registered: bool = False
+    tmsi: int | None = None
+    old_tmsi: int | None = None  # Valid too, until the UE confirms the new one.
+    tacs: tuple[int, ...] = ()
+    cell: int = -1
+    idle_since: float = 0.0
+    connected_until: float | None = None
+    paging: Paging | None = None
+    command: Command | None = None
+    visited: tuple[tuple[int, float], ...] = ()  # Reported cells with entry times, oldest first.
+    visits: int = 0
+
+    def take_report(self, now: float, report: VisitedCellReport) -> None:
+        new = report.visits - self.visits
+        if new:
+            entries = report.entries[-new:] if new > 0 else report.entries
+            known = (*self.visited, *((cell, now - age) for cell, age in entries))
+            self.visited, self.visits = known[-VISITED_CELLS:], report.visits
+
+
+class Registry:
+    def __init__(self) -> None:
+        self.subscribers: dict[int, Subscriber] = {}
+        self._taken: set[int] = set()
+
+    def reallocate(self, sub: Subscriber, in_use: int | None) -> int:
+        """Give a new TMSI. `in_use`, which the UE has just shown, stays valid beside it.
+
+        A TMSI is a generation above the IMSI's low 24 bits, so it does not depend on the order
+        in which UEs arrive. Only IMSIs 2**24 apart can collide; the later takes the next free.
+        """
+        generation = ((sub.tmsi or 0) >> 24) % 127 + 1
+        tmsi = generation << 24 | sub.imsi & 0xFFFFFF
+        while tmsi in self._taken:
+            tmsi += 1
+        self._taken -= {old for old in (sub.tmsi, sub.old_tmsi) if old not in (None, in_use)}
+        self._taken.add(tmsi)
+        sub.tmsi, sub.old_tmsi = tmsi, in_use
+        return tmsi
+
+    def confirm(self, sub: Subscriber) -> None:
+        if sub.old_tmsi is not None:
+            self._taken.discard(sub.old_tmsi)
+            sub.old_tmsi = None
+
+    def recognises(self, sub: Subscriber, tmsi: int | None) -> bool:
+        """Use of the new identity confirms it."""
+        if tmsi is not None and tmsi == sub.tmsi:
+            self.confirm(sub)
+        return tmsi is not None and tmsi in (sub.tmsi, sub.old_tmsi)

@@ -1,0 +1,54 @@
+"""Lays a run's totals out as the result that `--json` prints."""
+
+from typing import Any
+
+from protocol import scheme_messages
+from protocol.nas import codec
+from tools.runner.shard import Totals
+from tools.scenarios.scenario import Scenario
+from tools.scenarios.workload import World
+
+FORMAT = 1
+_PAGING = ("calls", "answered", "missed", "unreachable", "cells_paged", "rounds")
+_OTHERS = ("retransmissions", "lost", "rejects", "malformed", "implicit_detaches", "registered")
+
+
+def summarise(
+    scenario: Scenario, world: World, periodic: int, totals: Totals, wall_s: float
+) -> dict[str, Any]:
+    counts = totals.counts
+    messages: dict[str, dict[str, int]] = {}
+    for (name, length), count in sorted(totals.sent.items()):
+        if scenario.security_header and name not in scheme_messages.NAMES:
+            length += codec(scenario.core).security_overhead(name)
+        entry = messages.setdefault(name, {"count": 0, "bytes": 0})
+        entry["count"] += count
+        entry["bytes"] += count * length
+    updates = counts["mobility"] + counts["periodic"] + counts["forced"]
+    cost = float(scenario.update_cost * updates + counts["cells_paged"])
+    timing: dict[str, Any] = {"wall_s": round(wall_s, 3)}
+    if totals.mqtt:
+        timing["mqtt"] = dict(totals.mqtt)
+    return {
+        "format": FORMAT,
+        "scheme": scenario.scheme,
+        "core": scenario.core,
+        "seed": scenario.seed,
+        "ues": len(world.workload.names),
+        "cells": len(world.topology),
+        "tas": len(world.topology.areas),
+        "periodic_s": periodic,
+        "warmup_s": scenario.warmup,
+        "moves": counts["moves"],
+        "updates": {key: counts[key] for key in ("initial", "mobility", "periodic", "forced")},
+        "paging": {
+            **{key: counts[key] for key in _PAGING},
+            "messages": counts["paging_messages"],
+            "bytes": counts["paging_bytes"],
+        },
+        "cost": int(cost) if cost.is_integer() else cost,
+        "messages": messages,
+        "bytes": sum(entry["bytes"] for entry in messages.values()),
+        **{key: counts[key] for key in _OTHERS},
+        "timing": timing,
+    }

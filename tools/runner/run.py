@@ -1,0 +1,76 @@
+"""Runs a scenario on the transport and the number of processes that it asks for."""
+
+import multiprocessing
+import signal
+import time
+from collections import Counter
+from contextlib import ExitStack
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from protocol.errors import InputError
+from tools.runner.result import summarise
+from tools.runner.shard import Log, Progress, Shard, Totals, make_node
+from tools.scenarios.scenario import Scenario
+from tools.scenarios.workload import World
+
+
+def emulate(
+    scenario: Scenario, world: World, log: Log | None = None, progress: Progress | None = None
+) -> dict[str, Any]:
+    """A run that logs uses one process, which gives the same counts and keeps the log in order."""
+    began = time.perf_counter()
+    periodic = make_node(scenario, world).periodic
+    span = world.workload.end - world.workload.start
+    if scenario.warmup > span:
+        raise InputError(
+            f"the warm-up of {scenario.warmup:g} s is longer than the run of {span:g} s, "
+            "so nothing would be counted"
+        )
+    ues = len(world.workload.names)
+    jobs = 1 if log else max(1, min(scenario.jobs, ues))
+    with ExitStack() as stack:
+        url = None
+        if scenario.transport != "memory":
+            from tools.runner.transport import broker_url
+
+            url = stack.enter_context(broker_url(scenario.transport))
+        if jobs == 1:
+            parts = [_run_shard(scenario, world, url, range(ues), log, progress)]
+        else:
+            shards = [range(a, b) for a, b in pairwise(ues * i // jobs for i in range(jobs + 1))]
+            context = multiprocessing.get_context("spawn")
+            pool = context.Pool(jobs, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+            stack.enter_context(pool)
+            parts = []
+            for part in pool.imap_unordered(partial(_run_shard, scenario, world, url), shards):
+                parts.append(part)
+                if progress:
+                    progress(len(parts) / jobs)
+    totals = Totals()
+    for part in parts:
+        totals.counts.update(part.counts)
+        totals.sent.update(part.sent)
+        totals.mqtt.update(part.mqtt)
+    return summarise(scenario, world, periodic, totals, time.perf_counter() - began)
+
+
+def _run_shard(
+    scenario: Scenario,
+    world: World,
+    url: str | None,
+    ues: range,
+    log: Log | None = None,
+    progress: Progress | None = None,
+) -> Totals:
+    shard = Shard(scenario, world, ues, log, progress)
+    if url is None:
+        shard.run_in_memory()
+        return shard.totals()
+    from tools.runner.transport import run_over_mqtt
+
+    framing = run_over_mqtt(url, shard.node.handle, shard.run_in_waves)
+    totals = shard.totals()
+    totals.mqtt = Counter(framing)
+    return totals

@@ -1,0 +1,319 @@
+"""The UE's state machine. It does no I/O: events and `now` go in, records come out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from protocol import messages as m
+from protocol import records as r
+from protocol import scheme_messages
+from protocol.cores import CORES, LONG_RETRY, Cause
+from protocol.errors import DecodeError
+from protocol.nas import codec
+from protocol.ran import paged_tmsi
+from protocol.tally import Tally
+from ue_agent.visited import VisitedCells
+
+_DROPPED = (Cause.UNKNOWN_IN_VLR, Cause.UNKNOWN_IDENTITY, Cause.IMPLICITLY_DETACHED)
+_NOWHERE: frozenset[int] = frozenset()
+
+
+@dataclass
+class Surroundings:
+    """What all UEs of a host share: what the cells broadcast, and where counts go."""
+
+    core_name: str
+    tacs: Sequence[int]
+    tally: Tally
+    broadcast_periodic: int = 0
+
+    def __post_init__(self) -> None:
+        self.core = CORES[self.core_name]
+        self.codec = codec(self.core_name)
+
+
+class Timer(Enum):
+    """At most one runs at a time."""
+
+    PERIODIC = auto()
+    REQUEST = auto()
+    RETRY = auto()
+    BACKOFF = auto()
+    SERVICE = auto()
+
+
+@dataclass(slots=True, eq=False)
+class Phone:
+    """Each event leaves what is to be sent in `outbox`. Call `expire` at `deadline`."""
+
+    imsi: int
+    around: Surroundings
+    outbox: list[r.Up]
+    visited: VisitedCells
+    cell: int = -1
+    on: bool = True
+    covered: bool = True
+    connected: bool = False
+    registered: bool = False
+    identity: m.TempId | None = None
+    area: frozenset[int] = _NOWHERE
+    last_tac: int | None = None
+    periodic: int = 0
+    owed: m.Kind | None = None  # The registration that has begun and is not yet accepted.
+    _fresh: bool = True  # No registration has begun since power-on.
+    _tried_tac: int = -1
+    _attempts: int = 0
+    _timer: Timer | None = None
+    _due: float = math.inf
+    _call_seconds: float = 0.0
+    _reports: bool = False
+    _forbidden: frozenset[int] = _NOWHERE
+    _plmn_forbidden: bool = False
+
+    @classmethod
+    def new(cls, imsi: int, around: Surroundings) -> "Phone":
+        return cls(imsi, around, [], VisitedCells(), periodic=around.broadcast_periodic)
+
+    @property
+    def deadline(self) -> float:
+        """Out of coverage a timer that ends waits for the UE to be back."""
+        return self._due if self.covered else math.inf
+
+    @property
+    def listening(self) -> bool:
+        return self.on and self.covered and self.cell >= 0
+
+    def move(self, now: float, cell: int) -> None:
+        if cell == self.cell:
+            return
+        if self.cell >= 0:
+            self.around.tally.add(now, "moves")
+        self.cell = cell
+        if self.listening:
+            self.visited.enter(now, cell)
+            if self.connected:
+                self.outbox.append(r.Handover(self.imsi, now, cell))
+            self._check_area(now)
+
+    def call(self, now: float, seconds: float) -> None:
+        """Start a call. A UE that has no service does not try."""
+        if self.connected:
+            self.outbox.append(r.Traffic(self.imsi, now, seconds))
+        elif self.listening and self._in_service() and self._timer is not Timer.BACKOFF:
+            self._call_seconds = seconds
+            self._request_service(now, paged=False)
+
+    def switch_on(self, now: float) -> None:
+        if not self.on:
+            self.on = self._fresh = True
+            self._check_area(now)
+
+    def switch_off(self, now: float, cleanly: bool) -> None:
+        """The identity survives, as on a SIM."""
+        if cleanly and self.listening and self.registered:
+            self._send(now, m.DetachRequest(self._best_identity()))
+        self._lose_link(now)
+        self.on = self.registered = False
+        self.owed = self._timer = None
+        self._due = math.inf
+        self._forbidden = _NOWHERE
+
+    def cover(self, now: float, covered: bool) -> None:
+        self.covered = covered
+        if covered:
+            self._due = max(self._due, now)
+            self._check_area(now)
+        else:
+            self._lose_link(now)
+
+    def expire(self, now: float) -> None:
+        timer, self._timer, self._due = self._timer, None, math.inf
+        if timer is Timer.PERIODIC:
+            if self._allowed():
+                self._begin(now, "periodic")
+            else:
+                self._rest(now)
+        elif timer is Timer.REQUEST:
+            self._attempt_failed(now)
+        elif self.owed and self._allowed():
+            self._resend(now)
+        else:
+            self._call_seconds = 0.0
+            self._rest(now)
+            self._check_area(now)
+
+    def receive(self, record: r.Downlink | r.Connect | r.Release | r.Page) -> None:
+        now = record.time
+        try:
+            if isinstance(record, r.Downlink):
+                self._read(now, record)
+            elif isinstance(record, r.Page):
+                self._hear(now, record)
+            else:
+                self._set_connected(now, isinstance(record, r.Connect))
+        except DecodeError as error:
+            self.around.tally.add(now, "malformed")
+            if error.cause is not None and isinstance(record, r.Downlink):
+                self._send(now, m.Status(error.cause))
+
+    def _set_connected(self, now: float, connected: bool) -> None:
+        self.connected = connected
+        if connected and self._call_seconds:
+            self.outbox.append(r.Traffic(self.imsi, now, self._call_seconds))
+        self._call_seconds = 0.0
+        if not self.owed and self._timer is not Timer.BACKOFF:
+            self._rest(now)
+
+    def _lose_link(self, now: float) -> None:
+        if self.connected:
+            self.outbox.append(r.LinkLost(self.imsi, now))
+            self._set_connected(now, False)
+
+    def _hear(self, now: float, page: r.Page) -> None:
+        if self.connected or not self.registered or self.identity is None:
+            return
+        core, tmsi = self.around.core_name, self.identity.tmsi
+        if any(self.cell in cells and paged_tmsi(core, data) == tmsi for data, cells in page.parts):
+            if self._in_service():
+                self._request_service(now, paged=True)
+            elif self.owed and self._allowed():
+                self._resend(now)
+
+    def _read(self, now: float, record: r.Downlink) -> None:
+        message = self.around.codec.decode(record.message, False)
+        for data in record.scheme:
+            extra = scheme_messages.decode(data)
+            if isinstance(extra, scheme_messages.SchemeParameters):
+                self._reports = extra.report_cells
+        if isinstance(message, m.RegisterAccept):
+            self._accepted(now, message)
+        elif isinstance(message, m.Reallocation):
+            self.identity = message.identity
+            self._send(now, m.Complete("reallocation"))
+        elif isinstance(message, m.IdentityRequest):
+            self._send(now, m.IdentityResponse(m.Imsi(f"{self.imsi:015d}")))
+        elif isinstance(message, m.RegisterReject | m.ServiceReject) and (
+            self.owed or self._timer is Timer.SERVICE
+        ):
+            self._rejected(now, message.cause, message.backoff)
+
+    def _accepted(self, now: float, accept: m.RegisterAccept) -> None:
+        if accept.identity is not None:
+            self.identity = accept.identity
+            self._send(now, m.Complete("initial" if accept.initial else "update"))
+        if accept.tai_list:
+            self.area = frozenset(tai.tac for tai in accept.tai_list if tai.plmn == m.HOME_PLMN)
+        if accept.periodic is not None:
+            self.periodic = accept.periodic
+        # A late repeat can name an area that the UE has left. Its newer request then goes on.
+        if self.owed and self._tac() in self.area:
+            self.owed, self.registered, self.last_tac = None, True, self._tac()
+            self.visited.acknowledge()
+            self._rest(now)
+
+    def _rejected(self, now: float, cause: int, backoff: int | None) -> None:
+        if cause in (Cause.PLMN_NOT_ALLOWED, Cause.TA_NOT_ALLOWED, *_DROPPED):
+            self.registered = False
+            if cause != Cause.IMPLICITLY_DETACHED:
+                self._forget()
+        if cause in _DROPPED and self.owed != "initial":
+            self._begin(now, "initial")
+        elif cause == Cause.PLMN_NOT_ALLOWED:
+            self._plmn_forbidden, self.owed = True, None
+            self._rest(now)
+        elif cause in (Cause.TA_NOT_ALLOWED, Cause.NO_ROAMING_IN_TA, Cause.NO_SUITABLE_CELLS):
+            self._forbidden |= {self._tac()}
+            self.area -= self._forbidden
+            self.owed = None
+            self._rest(now)
+        elif cause == Cause.CONGESTION and backoff:
+            self._attempts = 0
+            self._start(Timer.BACKOFF, now + backoff)
+        elif self.owed:
+            if cause in (Cause.INVALID_MANDATORY, Cause.UNKNOWN_MESSAGE):
+                self._attempts = self.around.core.attempts
+            self._attempt_failed(now)
+        else:
+            self._rest(now)
+
+    def _check_area(self, now: float) -> None:
+        if not self.listening or not self._allowed() or self._timer is Timer.BACKOFF:
+            return
+        tac = self._tac()
+        if self.owed and tac == self._tried_tac:
+            return
+        if self.registered and tac not in self.area:
+            self._begin(now, "mobility")
+        elif self.owed:
+            self._attempts = 0
+            self._resend(now)
+        elif not self.registered:
+            self._begin(now, "initial")
+        else:
+            self.last_tac = tac
+
+    def _begin(self, now: float, kind: m.Kind) -> None:
+        forced = kind == "initial" and not self._fresh
+        self.around.tally.add(now, "forced" if forced else kind)
+        self.owed, self._fresh, self._attempts = kind, False, 0
+        self._request(now)
+
+    def _resend(self, now: float) -> None:
+        self.around.tally.add(now, "retransmissions")
+        self._request(now)
+
+    def _request(self, now: float) -> None:
+        assert self.owed is not None
+        last = None if self.last_tac is None else m.Tai(self.last_tac)
+        report = (scheme_messages.encode(self.visited.report(now)),) if self._reports else ()
+        self._tried_tac = self._tac()
+        self._send(now, m.RegisterRequest(self.owed, self._best_identity(), last), report)
+        self._start(Timer.REQUEST, now + self.around.core.request_timer)
+
+    def _attempt_failed(self, now: float) -> None:
+        core = self.around.core
+        self._attempts += 1
+        if self._attempts < core.attempts:
+            self._start(Timer.RETRY, now + core.retry_timer)
+            return
+        self._attempts = 0
+        if self.owed == "initial":
+            self._forget()
+        wait = self.periodic if core.circuit_switched and self.periodic else LONG_RETRY
+        self._start(Timer.RETRY, now + wait)
+
+    def _request_service(self, now: float, paged: bool) -> None:
+        if paged and self._timer is Timer.SERVICE:
+            self.around.tally.add(now, "retransmissions")
+        self._send(now, m.ServiceRequest(paged, self._best_identity()))
+        self._start(Timer.SERVICE, now + self.around.core.service_timer)
+
+    def _rest(self, now: float) -> None:
+        """Stop the running timer. The periodic one starts if the UE is registered and idle."""
+        self._timer, self._due = None, math.inf
+        if self.periodic and self.registered and not self.connected:
+            self._start(Timer.PERIODIC, now + self.periodic)
+
+    def _start(self, timer: Timer, due: float) -> None:
+        self._timer, self._due = timer, due
+
+    def _forget(self) -> None:
+        self.identity, self.last_tac, self.area = None, None, _NOWHERE
+
+    def _send(self, now: float, message: m.Message, scheme: tuple[bytes, ...] = ()) -> None:
+        tmsi = None if self.identity is None else self.identity.tmsi
+        data = self.around.codec.encode(message)[1]
+        self.outbox.append(r.Uplink(self.imsi, now, self.cell, data, tmsi, scheme))
+
+    def _best_identity(self) -> m.Imsi | m.TempId:
+        return self.identity or m.Imsi(f"{self.imsi:015d}")
+
+    def _tac(self) -> int:
+        return self.around.tacs[self.cell]
+
+    def _allowed(self) -> bool:
+        return not self._plmn_forbidden and self._tac() not in self._forbidden
+
+    def _in_service(self) -> bool:
+        return self.registered and not self.owed and self._tac() in self.area

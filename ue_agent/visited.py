@@ -1,0 +1,37 @@
+"""The cells that a UE entered last."""
+
+from array import array
+
+from protocol.scheme_messages import VISITED_CELLS, VisitedCellReport
+
+
+class VisitedCells:
+    """Keeps cell and entry time in turn in one flat array, which is small."""
+
+    __slots__ = ("_entries", "_sent", "_acknowledged", "visits")
+
+    def __init__(self) -> None:
+        self._entries = array("d")
+        self.visits = self._sent = self._acknowledged = 0
+
+    @property
+    def cells(self) -> list[int]:
+        return [int(cell) for cell in self._entries[::2]]
+
+    def enter(self, now: float, cell: int) -> None:
+        self.visits += 1
+        self._entries.extend((cell, now))
+        del self._entries[: -2 * VISITED_CELLS]
+
+    def report(self, now: float) -> VisitedCellReport:
+        """The entries that the node has not acknowledged."""
+        self._sent = self.visits
+        entries = [
+            (cell, int(now - time))
+            for cell, time in zip(self.cells, self._entries[1::2], strict=True)
+        ]
+        new = self.visits - self._acknowledged
+        return VisitedCellReport(self.visits, tuple(entries[-new:]) if new else ())
+
+    def acknowledge(self) -> None:
+        self._acknowledged = self._sent
