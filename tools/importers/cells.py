@@ -1,0 +1,148 @@
+"""Cells, from a file of their own or from the columns of a trace."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from protocol.errors import InputError
+from tools.importers.numeric import read_numbers
+from tools.importers.table import Table, read_table
+
+CELL_NAMES = (
+    *("cell", "cellid", "cid", "ci", "eci", "ecgi", "cgi", "nci", "cellname"),
+    *("loc", "location", "locationid", "tower", "towerid", "antenna", "antennaid"),
+)
+CELL_DETAILS = {
+    "lon": ("celllon", "celllng", "lon", "lng", "long", "longitude"),
+    "lat": ("celllat", "lat", "latitude"),
+    "x": ("x", "xm", "easting"),
+    "y": ("y", "ym", "northing"),
+    "ta": ("ta", "tac", "trackingarea", "trackingareacode", "lac", "la", "locationarea", "area"),
+    "site": ("site", "siteid", "enb", "enbid", "enodeb", "enodebid", "gnb", "gnbid"),
+}
+
+_EARTH_RADIUS = 6_371_008.8
+_HIGHEST_TAC = 65533
+
+Position = tuple[float, float]
+
+
+@dataclass
+class Cells:
+    """Cells are known by their index in `names`. A list is None if the file has no such column."""
+
+    names: list[str]
+    tacs: list[int] | None = None
+    positions: list[Position] | None = None  # In metres.
+    sites: list[int] | None = None
+
+
+def read_cells(path: Path) -> Cells:
+    """Read a cells file. The cells keep its order."""
+    table = read_table(path, {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}, ["cell"])
+    if not table.lines:
+        raise InputError(f"{path}: no cells below the header")
+    return describe_cells(table, list(dict.fromkeys(table.filled("cell"))))
+
+
+def describe_cells(table: Table, names: list[str]) -> Cells:
+    """Give the named cells what the table says of them. Rows of one cell must agree."""
+    axes = _axes(table)
+    numbers = {axis: _read_axis(table, axis) for axis in axes}
+    labels = {column: table.filled(column) for column in ("ta", "site") if column in table}
+    details: dict[str, Sequence[object]] = {**numbers, **labels}
+    first_rows: dict[str, int] = {}
+    for row, name in enumerate(table.columns["cell"]):
+        first = first_rows.setdefault(name, row)
+        for column, values in details.items():
+            if values[row] != values[first]:
+                cause = f"has {column} {values[row]!r} here but {values[first]!r} on line"
+                raise table.bad_value(row, "cell", f"{cause} {table.lines[first]}")
+
+    rows = [first_rows[name] for name in names]
+    cells = Cells(names)
+    if axes:
+        points = [(numbers[axes[0]][row], numbers[axes[1]][row]) for row in rows]
+        cells.positions = _project(points) if "lon" in axes else points
+    if "ta" in labels:
+        cells.tacs = _tacs([labels["ta"][row] for row in rows])
+        if max(cells.tacs) > _HIGHEST_TAC:
+            raise InputError(f"{table.path}: more than {_HIGHEST_TAC} tracking areas")
+    if "site" in labels:
+        cells.sites = _number([labels["site"][row] for row in rows], start=0)
+    return cells
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """The distinct names, with `c2` before `c10`."""
+
+    def key(name: str) -> tuple[list[str | int], str]:
+        parts = re.split(r"(\d{1,100})", name)
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+    return sorted(set(names), key=key)
+
+
+def _axes(table: Table) -> tuple[str, ...]:
+    pairs = (("x", "y"), ("lon", "lat"))
+    for pair in pairs:
+        if all(axis in table for axis in pair):
+            return pair
+    for pair in pairs:
+        for present, absent in (pair, pair[::-1]):
+            if present in table:
+                raise InputError(f"{table.path}: has a {present!r} column but no {absent!r} column")
+    return ()
+
+
+def _read_axis(table: Table, axis: str) -> list[float]:
+    numbers = read_numbers(table, axis)
+    if limit := {"lon": 360, "lat": 90}.get(axis):
+        for row, number in enumerate(numbers):
+            if abs(number) > limit:
+                cause = f"is beyond {limit} degrees; are lon and lat swapped, or in metres (x,y)?"
+                raise table.bad_value(row, axis, cause)
+    elif table.unit(axis) == "km":
+        return [number * 1000 for number in numbers]
+    return numbers
+
+
+def _project(points: list[Position]) -> list[Position]:
+    """Degrees to metres east and north of the centre (azimuthal equidistant projection)."""
+    angles = [(math.radians(lon), math.radians(lat)) for lon, lat in points]
+    # A circular mean, so that cells on both sides of the date line stay neighbours.
+    lon0 = math.atan2(
+        math.fsum(math.sin(lon) for lon, _ in angles),
+        math.fsum(math.cos(lon) for lon, _ in angles),
+    )
+    lat0 = math.fsum(lat for _, lat in angles) / len(angles)
+    positions = []
+    for lon, lat in angles:
+        along = math.cos(lat) * math.cos(lon - lon0)
+        east = math.cos(lat) * math.sin(lon - lon0)
+        north = math.cos(lat0) * math.sin(lat) - math.sin(lat0) * along
+        up = math.sin(lat0) * math.sin(lat) + math.cos(lat0) * along
+        distance = _EARTH_RADIUS * math.atan2(math.hypot(east, north), up)
+        bearing = math.atan2(east, north)
+        # Millimetres, so that the last bits of a platform's sines decide no tie.
+        positions.append(
+            (round(distance * math.sin(bearing), 3), round(distance * math.cos(bearing), 3))
+        )
+    return positions
+
+
+def _tacs(labels: list[str]) -> list[int]:
+    """The file's own numbers if they can all serve as TACs."""
+    # Data frames write a column of integers as 7.0.
+    matches = {label: re.fullmatch(r"(\d{1,9})(?:[.,]0)?", label) for label in set(labels)}
+    codes = {label: int(match[1]) for label, match in matches.items() if match}
+    if len({code for code in codes.values() if 1 <= code <= _HIGHEST_TAC}) == len(matches):
+        return [codes[label] for label in labels]
+    return _number(labels, start=1)
+
+
+def _number(labels: list[str], start: int) -> list[int]:
+    numbers = {label: number for number, label in enumerate(natural_order(labels), start)}
+    return [numbers[label] for label in labels]

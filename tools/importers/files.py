@@ -1,0 +1,6 @@
+"""The readers of the three input files. Bad input raises InputError, with file, line and cause."""
+
+from tools.importers.cells import Cells, read_cells
+from tools.importers.events import Trace, read_calls, read_trace
+
+__all__ = ["Cells", "Trace", "read_calls", "read_cells", "read_trace"]

@@ -1,0 +1,64 @@
+"""Columns of numbers, with a decimal point or a decimal comma."""
+
+import math
+import re
+
+from tools.importers.table import Table
+
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group} '’\xa0\u202f]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def read_numbers(table: Table, column: str) -> list[float]:
+    """Every value of the column, finite. One column has one decimal mark."""
+    values = table.filled(column)
+    try:
+        numbers = [float(value) for value in values]
+    except ValueError:
+        numbers = _read_local_numbers(table, column)
+    for row, number in enumerate(numbers):
+        if not math.isfinite(number):
+            raise table.bad_value(row, column, "is not a finite number")
+    return numbers
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def _readings(text: str) -> dict[str, float]:
+    """What the text means under each decimal mark that fits it."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    readings = {}
+    for mark, spelling in _SPELLINGS.items():
+        if spelling.fullmatch(text):
+            try:
+                readings[mark] = float(re.sub(rf"[^\deE+{mark}-]", "", text).replace(mark, "."))
+            except ValueError:
+                continue
+    return readings
+
+
+def _read_local_numbers(table: Table, column: str) -> list[float]:
+    readings = [_readings(value) for value in table.columns[column]]
+    marks = set(_SPELLINGS)
+    for row, reading in enumerate(readings):
+        if not reading:
+            raise table.bad_value(row, column, "is not a finite number")
+        marks &= reading.keys()
+        if not marks:
+            raise table.bad_value(row, column, "has another decimal mark than the rows above")
+    if len(marks) == 1:
+        mark = marks.pop()
+        return [reading[mark] for reading in readings]
+    for row, reading in enumerate(readings):
+        # Spreadsheets separate by semicolons where the comma is the decimal mark.
+        if reading["."] != reading[","] and table.delimiter != ";":
+            raise table.bad_value(
+                row, column, f"is ambiguous; write {reading['.']:g} or {reading[',']:g}"
+            )
+    return [reading[","] for reading in readings]

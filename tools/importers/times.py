@@ -1,0 +1,139 @@
+"""Columns of times and durations, as seconds."""
+
+import re
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
+
+from protocol.errors import InputError
+from tools.importers.numeric import is_number, read_numbers
+from tools.importers.table import Table
+
+_SECONDS_IN = {
+    unit: seconds
+    for units, seconds in {
+        "ms msec millis milliseconds": 0.001,
+        "min mins minutes": 60.0,
+        "h hr hours": 3600.0,
+        "d days": 86400.0,
+    }.items()
+    for unit in units.split()
+}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_COMPACT = re.compile(r"(19|20)\d{12}")
+_DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_DAY = re.compile(r"(\w{1,9})([-/. ]) ?(\w{1,9}?)[-/., ] ?(\d{4}|\d\d?)(?:[T,\s]+(.*))?")
+_CLOCK = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([AP]M)?\s*(Z|[+-][\d:]+)?")
+_NOT_A_TIME = "is neither finite seconds nor a date such as 2024-03-01 08:30:00"
+
+
+def read_times(table: Table, timezone: str) -> list[float]:
+    """The `time` column. Dates become seconds since 1970; those with no offset are local."""
+    zone = _zone(timezone)
+    values = table.filled("time")
+    if values and "date" in table and _CLOCK.fullmatch(values[0].upper()):
+        values = [f"{day} {clock}" for day, clock in zip(table.filled("date"), values, strict=True)]
+        table.columns["time"] = values
+    if not values:
+        return []
+    if _COMPACT.fullmatch(values[0]):
+        values = [f"{value[:8]}T{value[8:]}" for value in values]
+    elif is_number(values[0]):
+        return _read_seconds(table, "time")
+    day_first = _day_comes_first(table, values)
+    times = []
+    for row, value in enumerate(values):
+        try:
+            moment = _parse_date(value, day_first)
+        except ValueError:
+            cause = "is a number, but the rows above hold dates" if is_number(value) else None
+            raise table.bad_value(row, "time", cause or _NOT_A_TIME) from None
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=zone)
+            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+                cause = f"is skipped or repeated as clocks change in {timezone}; add its UTC offset"
+                raise table.bad_value(row, "time", cause)
+        times.append(moment.timestamp())
+    return times
+
+
+def read_durations(table: Table) -> list[float]:
+    """The `duration` column, in seconds or as h:mm:ss. An empty value is no time."""
+    values = table.columns["duration"]
+    clocks = {
+        row: match for row, value in enumerate(values) if (match := _DURATION.fullmatch(value))
+    }
+    table.columns["duration"] = [
+        "0" if row in clocks else value or "0" for row, value in enumerate(values)
+    ]
+    durations = _read_seconds(table, "duration")
+    for row, clock in clocks.items():
+        durations[row] = int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3])
+    for row, duration in enumerate(durations):
+        if duration < 0:
+            raise table.bad_value(row, "duration", "is negative")
+    return durations
+
+
+def _read_seconds(table: Table, column: str) -> list[float]:
+    scale = _SECONDS_IN.get(table.unit(column), 1.0)
+    return [number * scale for number in read_numbers(table, column)]
+
+
+def _zone(name: str) -> tzinfo:
+    if name.upper() == "UTC":
+        return UTC
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"unknown time zone {name!r}; give a name such as Asia/Shanghai") from None
+
+
+def _day_comes_first(table: Table, values: list[str]) -> bool:
+    """Whether 01/02/2024 is in February. Some row must settle it, or the file is refused."""
+    doubtful = None
+    for row, value in enumerate(values):
+        date = _DAY.fullmatch(value)
+        if not date or len(date[1]) > 2 or not (date[1] + date[3]).isdecimal():
+            continue
+        if len(date[4]) < 4:
+            raise table.bad_value(row, "time", "has an ambiguous year; write it as YYYY-MM-DD")
+        first, second = int(date[1]), int(date[3])
+        if first > 12 or second > 12:
+            return first > 12
+        if first != second and doubtful is None:
+            doubtful = row
+    if doubtful is not None:
+        cause = "is ambiguous: day/month or month/day? Write it as YYYY-MM-DD"
+        raise table.bad_value(doubtful, "time", cause)
+    return True
+
+
+def _parse_date(text: str, day_first: bool) -> datetime:
+    if text.replace(".", "").isdecimal() and is_number(text):
+        raise ValueError(text)  # fromisoformat would take some numbers for dates.
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        date = _DAY.fullmatch(re.sub(r"\s*(UTC|GMT)(?=[+-])", "", text.upper()))
+        if not date:
+            raise
+    first, _, second, last, clock = date.groups()
+    if len(first) == 4 and first.isdecimal():
+        year, month, day = first, second, last
+    elif second.isalpha() or (day_first and not first.isalpha()):
+        day, month, year = first, second, last
+    else:
+        month, day, year = first, second, last
+    if month.isalpha():
+        month = str(_MONTHS.index(month[:3].lower()) + 1)
+    return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{_iso_clock(clock or '0:00')}")
+
+
+def _iso_clock(text: str) -> str:
+    clock = _CLOCK.fullmatch(re.sub("UTC|GMT", "Z", text))
+    if not clock or (clock[3] and int(clock[1]) > 12):
+        raise ValueError(text)
+    hour = int(clock[1])
+    if clock[3]:
+        hour = hour % 12 + (12 if clock[3] == "PM" else 0)
+    return f"{hour:02}{clock[2]}{clock[4] or ''}"
