@@ -1,9 +1,12 @@
 """The node's procedures, for all three cores. No I/O: a record goes in, records come out."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from network_node.pager import Pager
+from network_node.policies import Observer, Setup
 from network_node.registry import Command, Registry, Subscriber
 from network_node.schemes import build_scheme
 from protocol import messages as m
@@ -12,6 +15,7 @@ from protocol import scheme_messages
 from protocol.cores import COMMAND_REPEATS, CORES, REACHABLE_MARGIN, Cause
 from protocol.errors import DecodeError
 from protocol.nas import codec
+from protocol.observations import Observation, ObservationKind
 from protocol.tally import Tally
 from protocol.topology import Topology
 
@@ -24,6 +28,11 @@ class Settings:
     sweep: bool = True
     reallocate: bool = False
     report_cells: bool = False
+    rounds: int = 3
+    seed: int = 1
+    update_cost: float = 10
+    timezone: str = "UTC"
+    tables: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Node:
@@ -37,7 +46,20 @@ class Node:
         self._core, self._codec = CORES[settings.core], codec(settings.core)
         self.periodic = self._codec.periodic(settings.periodic) if settings.periodic else 0
         self._reachable_for = self.periodic + REACHABLE_MARGIN if self.periodic else math.inf
-        self.update_policy, paging = build_scheme(settings.scheme, settings.core, topology)
+        setup = Setup(
+            topology,
+            settings.core,
+            settings.rounds,
+            settings.seed,
+            settings.update_cost,
+            settings.timezone,
+            settings.tables,
+        )
+        self.update_policy, paging = self.policies = build_scheme(settings.scheme, setup)
+        self.observers: list[Observer] = [
+            policy for policy in self.policies if type(policy).observe is not Observer.observe
+        ]
+        self._reports = settings.report_cells or any(p.needs_reports for p in self.policies)
         self._pager = Pager(settings.core, topology, paging, settings.sweep, self.tally)
         self._out: list[r.Down] = []
 
@@ -58,7 +80,7 @@ class Node:
             elif isinstance(record, r.LinkLost):
                 self._release(sub, now)
             elif 0 <= record.cell < len(self.topology):
-                sub.cell = record.cell
+                self._locate(sub, now, "handover", record.cell)
         due = self._deadline(sub)
         busy = sub.paging is not None or sub.command is not None
         out.append(r.Wait(sub.imsi, now, None if due == math.inf else due, busy))
@@ -83,10 +105,17 @@ class Node:
             elif isinstance(message, m.ServiceRequest):
                 self._refuse(sub, now, m.ServiceReject(Cause.NO_SUITABLE_CELLS))
             return
-        sub.cell = record.cell
         for extra in extras:
             if isinstance(extra, scheme_messages.VisitedCellReport):
-                sub.take_report(now, extra)
+                for cell, time in sub.take_report(now, extra):
+                    if cell < len(self.topology):
+                        self._observe(sub, time, "visit", cell)
+        if isinstance(message, m.RegisterRequest):
+            self._locate(sub, now, message.kind, record.cell)
+        elif isinstance(message, m.ServiceRequest):
+            self._locate(sub, now, "response" if sub.paging else "service", record.cell)
+        else:
+            sub.cell, sub.seen_at = record.cell, now
         if isinstance(message, m.RegisterRequest):
             self._register(sub, now, message.kind, message.identity)
         elif isinstance(message, m.ServiceRequest):
@@ -106,6 +135,14 @@ class Node:
                 self._send(sub, now, m.DetachAccept())
         elif not isinstance(message, m.Status):
             self._send(sub, now, m.Status(Cause.WRONG_STATE))
+
+    def _locate(self, sub: Subscriber, now: float, kind: ObservationKind, cell: int) -> None:
+        self._observe(sub, now, kind, cell)
+        sub.cell, sub.seen_at = cell, now
+
+    def _observe(self, sub: Subscriber, time: float, kind: ObservationKind, cell: int) -> None:
+        for observer in self.observers:
+            observer.observe(sub, Observation(sub.imsi, time, kind, cell))
 
     def _knows(self, sub: Subscriber, identity: m.Imsi | m.TempId) -> bool:
         """An identity must belong to the sender's address. This stands in for authentication."""
@@ -133,9 +170,7 @@ class Node:
         else:
             self._refuse(sub, now, m.RegisterReject(False, Cause.UNKNOWN_IDENTITY))
 
-    def _accept(
-        self, sub: Subscriber, now: float, kind: m.Kind, shown: m.Imsi | m.TempId
-    ) -> None:
+    def _accept(self, sub: Subscriber, now: float, kind: m.Kind, shown: m.Imsi | m.TempId) -> None:
         core, settings = self._core, self.settings
         self.registry.subscribers[sub.imsi] = sub
         attaching = kind == "initial" or not sub.registered
@@ -159,7 +194,7 @@ class Node:
             kind == "initial", tuple(map(m.Tai, sub.tacs)), periodic, identity
         )
         extras: tuple[bytes, ...] = ()
-        if attaching and settings.report_cells:
+        if attaching and self._reports:
             extras = (scheme_messages.encode(scheme_messages.SchemeParameters(True)),)
         record = self._send(sub, now, accept, extras)
         if identity is not None:
@@ -188,6 +223,8 @@ class Node:
 
     def _call(self, sub: Subscriber, now: float, seconds: float) -> None:
         self.tally.add(now, "calls")
+        if sub.registered:
+            self._observe(sub, now, "call", sub.cell)
         if sub.connected_until is not None:
             self.tally.add(now, "answered")
             self._hold(sub, now, seconds)

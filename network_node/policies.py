@@ -1,19 +1,56 @@
-"""The update and paging policies. A policy sees the topology and what the UE told the node."""
+"""What a policy is. It sees the topology and what UEs told the node, and nothing else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from msgspec import Struct
 
 from network_node.registry import Subscriber
+from protocol.observations import Observation
 from protocol.topology import Topology
 
 
-class Policy:
+@dataclass(frozen=True)
+class Setup:
+    """`tables` holds the optimizer's sections by name, as plain data."""
+
+    topology: Topology
+    core: str = "4g"
+    rounds: int = 3
+    seed: int = 1
+    update_cost: float = 10
+    timezone: str = "UTC"
+    tables: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Parameters(Struct, frozen=True, forbid_unknown_fields=True):
+    """A policy's parameters, each with a default. They follow its name: `name:key=value`."""
+
+
+class Observer:
+    def observe(self, sub: Subscriber, seen: Observation) -> None:
+        """Called before the node acts, so `sub` still holds the previous contact."""
+
+
+class Policy(Observer):
     needs_lists: ClassVar[bool] = False
     needs_positions: ClassVar[bool] = False
+    needs_reports: ClassVar[bool] = False  # UEs are asked for visited-cell reports.
+    table: ClassVar[str | None] = None  # The section of the optimizer's tables that it reads.
+    learns: ClassVar[bool] = False  # It keeps state that UEs share; see `refresh`.
+    parameters: ClassVar[type[Parameters]] = Parameters
 
-    def __init__(self, topology: Topology) -> None:
-        self.topology = topology
+    def __init__(self, setup: Setup, given: Any) -> None:
+        """`given` is an instance of the class's `parameters`."""
+        self.setup, self.topology = setup, setup.topology
+
+    def refresh(self, now: float) -> None:
+        """End an epoch. Only here may what was observed of one UE begin to affect another.
+
+        Within an epoch UEs are observed in no fixed order, so collect integer sums.
+        """
 
 
 class UpdatePolicy(Policy, ABC):
@@ -26,33 +63,3 @@ class PagingPolicy(Policy, ABC):
     @abstractmethod
     def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterable[Sequence[int]]:
         """The cells of each round. Together they must cover `area`."""
-
-
-class Static(UpdatePolicy):
-    """A list of the current tracking area alone."""
-
-    def assign(self, sub: Subscriber, now: float) -> Sequence[int]:
-        return (self.topology.tacs[sub.cell],)
-
-
-class Neighbours(UpdatePolicy):
-    """The current tracking area and the adjacent ones, nearest first."""
-
-    needs_lists = needs_positions = True
-
-    def assign(self, sub: Subscriber, now: float) -> Sequence[int]:
-        return self.topology.ta_neighbours.get(self.topology.tacs[sub.cell], ())
-
-
-class Blanket(PagingPolicy):
-    """The whole area in one round."""
-
-    def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterable[Sequence[int]]:
-        return (area,)
-
-
-class LastCell(PagingPolicy):
-    """The last known cell, then the whole area."""
-
-    def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterable[Sequence[int]]:
-        return ((sub.cell,), area)

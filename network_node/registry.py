@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from protocol.messages import Kind
 from protocol.records import Downlink
@@ -37,19 +38,22 @@ class Subscriber:
     old_tmsi: int | None = None  # Valid too, until the UE confirms the new one.
     tacs: tuple[int, ...] = ()
     cell: int = -1
+    seen_at: float = 0.0  # When the UE was last known to be in `cell`.
     idle_since: float = 0.0
     connected_until: float | None = None
     paging: Paging | None = None
     command: Command | None = None
     visited: tuple[tuple[int, float], ...] = ()  # Reported cells with entry times, oldest first.
     visits: int = 0
+    memory: dict[str, Any] = field(default_factory=dict)  # Each policy's own, under its name.
 
-    def take_report(self, now: float, report: VisitedCellReport) -> None:
+    def take_report(self, now: float, report: VisitedCellReport) -> list[tuple[int, float]]:
+        """Returns the entries that were not yet known."""
         new = report.visits - self.visits
-        if new:
-            entries = report.entries[-new:] if new > 0 else report.entries
-            known = (*self.visited, *((cell, now - age) for cell, age in entries))
-            self.visited, self.visits = known[-VISITED_CELLS:], report.visits
+        entries = report.entries[-new:] if new > 0 else report.entries if new else ()
+        added = [(cell, now - age) for cell, age in entries]
+        self.visited, self.visits = (*self.visited, *added)[-VISITED_CELLS:], report.visits
+        return added
 
 
 class Registry:

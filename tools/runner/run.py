@@ -9,9 +9,10 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from protocol.errors import InputError
+from network_node.schemes import check_scheme
 from tools.runner.result import summarise
 from tools.runner.shard import Log, Progress, Shard, Totals, make_node
+from tools.runner.training import prepare
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.workload import World
 
@@ -19,17 +20,14 @@ from tools.scenarios.workload import World
 def emulate(
     scenario: Scenario, world: World, log: Log | None = None, progress: Progress | None = None
 ) -> dict[str, Any]:
-    """A run that logs uses one process, which gives the same counts and keeps the log in order."""
+    """A run that logs, or whose scheme learns across UEs, uses one process whatever `jobs` is."""
     began = time.perf_counter()
-    periodic = make_node(scenario, world).periodic
-    span = world.workload.end - world.workload.start
-    if scenario.warmup > span:
-        raise InputError(
-            f"the warm-up of {scenario.warmup:g} s is longer than the run of {span:g} s, "
-            "so nothing would be counted"
-        )
+    check_scheme(scenario.scheme, scenario.core, world.topology.positions is not None)
+    scenario, world = prepare(scenario, world)
+    node = make_node(scenario, world)
     ues = len(world.workload.names)
-    jobs = 1 if log else max(1, min(scenario.jobs, ues))
+    learns = any(policy.learns for policy in node.policies)
+    jobs = 1 if log or learns else max(1, min(scenario.jobs, ues))
     with ExitStack() as stack:
         url = None
         if scenario.transport != "memory":
@@ -53,7 +51,7 @@ def emulate(
         totals.counts.update(part.counts)
         totals.sent.update(part.sent)
         totals.mqtt.update(part.mqtt)
-    return summarise(scenario, world, periodic, totals, time.perf_counter() - began)
+    return summarise(scenario, world, node.periodic, totals, time.perf_counter() - began)
 
 
 def _run_shard(

@@ -10,6 +10,7 @@ from protocol.cores import CORES
 from protocol.messages import FIRST_IMSI
 from protocol.records import Down, Up
 from protocol.tally import Tally
+from tools.runner.epochs import before, in_epochs
 from tools.runner.lane import Lane
 from tools.runner.radio import Radio, Row
 from tools.scenarios.scenario import Scenario
@@ -38,6 +39,11 @@ def make_node(scenario: Scenario, world: World) -> Node:
         sweep=scenario.sweep,
         reallocate=scenario.reallocate,
         report_cells=scenario.report_cells,
+        rounds=scenario.rounds,
+        seed=scenario.seed,
+        update_cost=scenario.update_cost,
+        timezone=scenario.timezone,
+        tables=world.tables,
     )
     return Node(world.topology, settings, Tally(counted_from(scenario, world)))
 
@@ -55,7 +61,10 @@ class Shard:
         ues: range,
         log: Log | None = None,
         progress: Progress | None = None,
+        stop: float | None = None,
     ) -> None:
+        """With `stop`, the run breaks off just before that time."""
+        self._stop = stop
         self._workload, self._ues, self._log, self._progress = world.workload, ues, log, progress
         self.node = make_node(scenario, world)
         since = counted_from(scenario, world)
@@ -65,7 +74,9 @@ class Shard:
         around = Surroundings(scenario.core, world.topology.tacs, self._tally, broadcast)
         names = world.workload.names
         self.lanes = [
-            Lane(ue, Phone.new(FIRST_IMSI + ue, around), self._radio, f"{scenario.seed}/{names[ue]}")
+            Lane(
+                ue, Phone.new(FIRST_IMSI + ue, around), self._radio, f"{scenario.seed}/{names[ue]}"
+            )
             for ue in ues
         ]
 
@@ -97,13 +108,22 @@ class Shard:
         """Load the lanes with each span in turn, and pass on its log once it has run."""
         workload = self._workload
         length = workload.end - workload.start
-        for until, events in workload.batches(self._ues):
+        batches = workload.batches(self._ues)
+        if self._stop is not None:
+            batches = before(batches, self._stop)
+        learners = [policy for policy in self.node.policies if policy.learns]
+        spans = in_epochs(batches, workload.start) if learners else ((b, False) for b in batches)
+        for (until, events), epoch_ends in spans:
             for ue, lane in zip(self._ues, self.lanes, strict=True):
                 lane.load(events.get(ue, ()), until)
             yield
             self._flush()
+            for policy in learners if epoch_ends else ():
+                policy.refresh(until)
             if self._progress and length > 0:
                 self._progress(min(1.0, max(0.0, (until - workload.start) / length)))
+        if self._stop is not None:
+            return
         for lane in self.lanes:
             lane.load((), workload.end + CLOSING_TIME, closing=True)
         yield

@@ -1,9 +1,9 @@
 """The moves and calls of a run, the same for every scheme."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 from protocol.topology import Topology
 
@@ -47,3 +47,4 @@ class World:
     topology: Topology
     workload: Workload
     notes: list[str]
+    tables: dict[str, Any] = field(default_factory=dict)  # The optimizer's sections by name.

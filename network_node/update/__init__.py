@@ -1,0 +1,1 @@
+"""Update policies. The module `a_b` holds the policy `a-b` as `POLICY`."""
