@@ -1,0 +1,87 @@
+"""Merge recorded events, the city's moves and generated calls into batches."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from operator import itemgetter
+
+import numpy as np
+
+from tools.mobility.calls import DAY, PoissonCalls
+from tools.mobility.city import City
+from tools.scenarios.workload import Batch, Event, Happening
+
+SPAN = 6 * 3600.0
+EVENT_ORDER = itemgetter(0, 1)
+
+_MOVE = int(Happening.MOVE)
+_CALL_IN = int(Happening.CALL_IN)
+
+
+@dataclass
+class Timeline:
+    """A `Workload`. `recorded` holds each UE's events from files and outages, in order.
+
+    `power_on` is infinite for a UE that has calls but no moves.
+    """
+
+    names: list[str]
+    start: float
+    end: float
+    recorded: dict[int, list[Event]]
+    power_on: list[float]
+    calls_per_day: float
+    seed: int
+    city: City | None = None
+
+    def batches(self, ues: range) -> Iterator[Batch]:
+        calls = None
+        if self.calls_per_day:
+            names = [self.names[ue] for ue in ues]
+            power_on = [self.power_on[ue] for ue in ues]
+            calls = PoissonCalls(names, power_on, self.calls_per_day, self.seed)
+        city_spans = None
+        if self.city is not None:
+            residents = [ue for ue in ues if math.isfinite(self.power_on[ue])]
+            city_spans = self._city_spans(self.city, residents)
+        taken = {ue: 0 for ue in ues if ue in self.recorded}
+
+        for until in self._span_ends():
+            events: defaultdict[int, list[Event]] = defaultdict(list)
+            for ue, first in taken.items():
+                last = bisect_right(self.recorded[ue], until, first, key=itemgetter(0))
+                if last > first:
+                    events[ue], taken[ue] = self.recorded[ue][first:last], last
+            if city_spans is not None:
+                for ue, time, cell in next(city_spans):
+                    events[ue].append((time, _MOVE, cell))
+            if calls is not None:
+                for index, time in calls.take(until):
+                    events[ues[index]].append((time, _CALL_IN, 0.0))
+            yield until, {ue: sorted(events[ue], key=EVENT_ORDER) for ue in sorted(events)}
+
+    def _span_ends(self) -> list[float]:
+        """Every span if events are generated; else only those in which some UE has an event."""
+        spans: Iterable[int]
+        if self.city is not None or self.calls_per_day:
+            spans = range(1, math.ceil((self.end - self.start) / SPAN))
+        else:
+            times = (event[0] for events in self.recorded.values() for event in events)
+            spans = sorted({max(1, math.ceil((time - self.start) / SPAN)) for time in times})
+        ends = (self.start + span * SPAN for span in spans)
+        return [*(until for until in ends if until < self.end), self.end]
+
+    def _city_spans(
+        self, city: City, residents: list[int]
+    ) -> Iterator[Iterable[tuple[int, float, int]]]:
+        """For each span its moves, as (UE, time, cell)."""
+        since, until = -math.inf, 0.0
+        for rows, times, cells in city.days([self.names[ue] for ue in residents]):
+            ues = np.array(residents)[rows]
+            for _ in range(round(DAY / SPAN)):
+                until = min(until + SPAN, self.end)
+                now = (times > since) & (times <= until)
+                yield zip(ues[now].tolist(), times[now].tolist(), cells[now].tolist(), strict=True)
+                since = until
