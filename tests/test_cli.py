@@ -126,7 +126,9 @@ def test_bad_input_is_one_line_and_leaves_nothing(arguments: str, named: list[st
 def test_bad_usage(arguments: str) -> None:
     done = command(arguments)
     assert done.returncode == 2
-    assert arguments.split()[-1] in done.stderr and "Traceback" not in done.stderr
+    assert (
+        arguments.removeprefix("run").split()[0] in done.stderr and "Traceback" not in done.stderr
+    )
 
 
 def test_no_broker() -> None:
@@ -135,7 +137,8 @@ def test_no_broker() -> None:
         address = f"127.0.0.1:{unanswered.getsockname()[1]}"
         done = command(f"{RUN} --transport mqtt://{address} --out out")
     assert (done.returncode, done.stdout) == (1, "")
-    assert address in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr
+    (line,) = done.stderr.splitlines()
+    assert address in line
     assert_untouched()
 
 

@@ -17,7 +17,7 @@ def _option(metavar: str, text: str) -> Any:
 def run(
     scenario: Annotated[
         Path | None,
-        typer.Argument(metavar="[SCENARIO]", help="A TOML file. Options win over its keys."),
+        typer.Argument(metavar="SCENARIO", help="A TOML file. Options win over its keys."),
     ] = None,
     scheme: Annotated[
         str | None,

@@ -31,6 +31,8 @@ def _settings(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
     for key, value in keys.items():
         if isinstance(value, Mapping):
             yield from _settings(value, f"{prefix}{key}.")
+        elif isinstance(value, list | tuple):
+            yield from _settings({f"{key}.{n}": item for n, item in enumerate(value, 1)}, prefix)
         elif value is not None:
             yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)
 

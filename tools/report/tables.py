@@ -32,8 +32,11 @@ def headline(result: Mapping[str, Any]) -> str:
 def verdict(result: Mapping[str, Any]) -> str:
     """Cost never stands alone: a scheme could hide its work in bytes or rounds."""
     _, cost = _row("", result["cost"])
-    size = _counted(result["bytes"], "message byte")
-    return f"Cost {cost}, with {size} and {_counted(result['paging']['rounds'], 'paging round')}"
+    paging = result["paging"]
+    return (
+        f"Cost {cost}, with {result['bytes']:,} message bytes, {paging['bytes']:,} paging bytes "
+        f"and {_counted(paging['rounds'], 'paging round')}"
+    )
 
 
 def tables(result: Mapping[str, Any]) -> list[Table]:

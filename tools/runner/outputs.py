@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import secrets
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -114,9 +115,14 @@ def run_with_outputs(
         pcap_file = outputs.open(pcap) if pcap else None
 
         world = build_world(scenario)
-        if note:
-            for text in world.notes:
-                note(text)
+        untold = list(world.notes)
+
+        def advance(share: float) -> None:
+            # Notes wait until the run is under way, so that a refusal stands alone.
+            while note and untold:
+                note(untold.pop(0))
+            if progress:
+                progress(share)
 
         table = capture = None
         if events_file:
@@ -134,11 +140,14 @@ def run_with_outputs(
             except OSError as error:
                 raise IdlemodeError(f"cannot write the messages: {error}") from None
 
-        result = emulate(scenario, world, log if table or capture else None, progress)
+        result = emulate(scenario, world, log if table or capture else None, advance)
+        advance(1.0)
         if summary_file and report_file:
             summary_file.write(json.dumps(result, indent=2).encode() + b"\n")
             settings = msgspec.to_builtins(scenario, enc_hook=str)
             del settings["given"]  # Not a key.
+            # Reports get passed around, and a broker's URL may hold a password.
+            settings["transport"] = re.sub("//.*@", "//", scenario.transport)
             report_file.write(as_html(result, settings, world.notes).encode(errors="replace"))
     return result
 
