@@ -46,6 +46,9 @@ def run(scenario_path: str | os.PathLike[str] | None = None, **options: Any) -> 
 
     Raises InputError for bad input, and IdlemodeError if the run fails.
     """
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+
     from tools.runner.outputs import run_with_outputs
 
     def path(value: str | os.PathLike[str] | None) -> Path | None:
@@ -56,4 +59,15 @@ def run(scenario_path: str | os.PathLike[str] | None = None, **options: Any) -> 
         key: os.fspath(value) if isinstance(value, os.PathLike) else value
         for key, value in options.items()
     }
-    return run_with_outputs(path(scenario_path), keys, [], out=out, events=events, pcap=pcap)
+
+    def work() -> dict[str, Any]:
+        return run_with_outputs(path(scenario_path), keys, [], out=out, events=events, pcap=pcap)
+
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # In a notebook, say. MQTT needs a loop of its own, and a thread can run only one.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(work).result()
+    return work()

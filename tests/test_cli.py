@@ -90,6 +90,10 @@ def test_an_option_wins_over_the_file_and_the_api_agrees() -> None:
     assert Path("e.csv").exists()
 
 
+async def test_the_api_works_inside_an_event_loop_as_in_a_notebook() -> None:
+    assert idlemode.run(ues=3, days=0.1, transport="mqtt")["ues"] == 3
+
+
 def test_the_api_refuses_an_unknown_option() -> None:
     with pytest.raises(idlemode.InputError, match="colour"):
         idlemode.run(colour="red")
