@@ -41,6 +41,7 @@ class Call(Record, tag="call"):
     """A call for this UE reaches the node. It lasts `seconds` once answered."""
 
     seconds: float = 0.0
+    service: str = "data"
 
 
 class Tick(Record, tag="tick"):

@@ -87,7 +87,7 @@ class Lane:
         if happening == _MOVE:
             phone.move(now, int(value))
         elif happening == _CALL_IN:
-            phone.outbox.append(r.Call(phone.imsi, now, value))
+            phone.outbox.append(r.Call(phone.imsi, now, value, self._radio.service))
         elif happening == Happening.CALL_OUT:
             phone.call(now, value)
         elif happening == Happening.SWITCH_ON:

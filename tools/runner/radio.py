@@ -13,7 +13,10 @@ Row = tuple[float, int, str, str, tuple[int, ...], tuple[bytes, ...]]
 
 
 class Radio:
-    def __init__(self, core: str, counted_from: float, loss: float, logging: bool) -> None:
+    def __init__(
+        self, core: str, counted_from: float, loss: float, logging: bool, service: str
+    ) -> None:
+        self.service = service  # The type of every incoming call.
         self._core, self._name = core, codec(core).name
         self._counted_from, self.loss = counted_from, loss
         self.rows: list[Row] | None = [] if logging else None

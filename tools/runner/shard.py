@@ -69,7 +69,7 @@ class Shard:
         self.node = make_node(scenario, world)
         since = counted_from(scenario, world)
         self._tally = Tally(since)
-        self._radio = Radio(scenario.core, since, scenario.loss, log is not None)
+        self._radio = Radio(scenario.core, since, scenario.loss, log is not None, scenario.service)
         broadcast = self.node.periodic if CORES[scenario.core].circuit_switched else 0
         around = Surroundings(scenario.core, world.topology.tacs, self._tally, broadcast)
         names = world.workload.names

@@ -46,6 +46,7 @@ class Scenario(msgspec.Struct, kw_only=True):
     ues: int | None = None
     days: float | None = None
     calls_per_day: float = 9.0
+    service: str = "data"
     seed: int = 1
     tas: int | None = None
     warmup: float = 0.0
@@ -199,6 +200,8 @@ def _text(key: str, value: object) -> str:
             raise ValueError(f"core must be 2g, 4g or 5g, not {value!r}")
     elif key == "transport" and not re.fullmatch(r"memory|mqtt|mqtts?://.+", text):
         raise ValueError(f"transport must be memory, mqtt or mqtt://host:port, not {value!r}")
+    elif key == "service" and text not in ("data", "voice", "sms"):
+        raise ValueError(f"service must be data, voice or sms, not {value!r}")
     elif key == "timezone":
         try:
             ZoneInfo(text)
