@@ -1,0 +1,316 @@
+"""The values that the cores share: PLMNs, areas and their lists, identities and timers.
+
+Readers and writers raise ValueError or construct's errors; the codec turns those into its own.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from math import ceil
+from typing import Any
+
+from construct import Bytes, Int8ub, Int16ub, Int24ub, Int32ub, Struct
+
+from protocol.messages import MAX_LIST, Imsi, Tai, TempId
+from protocol.nas.framing import CACHE_SIZE, LV, Element, Form
+
+NO_KEY = 7  # the key set identifier of a UE without a security context
+
+# Digits
+
+
+def write_bcd(digits: str) -> bytes:
+    """Two hex digits an octet, the first in the low half, filled up with F."""
+    return bytes.fromhex((digits + "f" * (len(digits) % 2))[::-1])[::-1]
+
+
+def read_bcd(octets: bytes) -> str:
+    return octets[::-1].hex()[::-1]
+
+
+def decimal(digits: str, least: int, most: int) -> str:
+    if not (digits.isascii() and digits.isdigit() and least <= len(digits) <= most):
+        raise ValueError(f"expected {least} to {most} digits")
+    return digits
+
+
+@lru_cache(256)
+def write_plmn(plmn: str) -> bytes:
+    decimal(plmn, 5, 6)
+    return write_bcd(plmn[:3] + (plmn[5:] or "f") + plmn[3:5])
+
+
+@lru_cache(256)
+def read_plmn(octets: bytes) -> str:
+    digits = read_bcd(octets)
+    return decimal(digits[:3] + digits[4:6] + digits[3].strip("f"), 5, 6)
+
+
+# Areas
+
+
+def show_areas(tais: Iterable[Tai]) -> str:
+    return ", ".join(f"{tai.plmn[:3]}-{tai.plmn[3:]}-{tai.tac}" for tai in tais)
+
+
+class Areas:
+    """The forms of one area identity, and of a TAI list, for one width of area code."""
+
+    def __init__(self, code: Any) -> None:
+        self._width: int = code.sizeof()
+        self._tai = Struct("plmn" / Bytes(3), "tac" / code).compile()
+        cached = lru_cache(CACHE_SIZE)
+        self.read: Callable[[bytes], Tai] = cached(self._read)
+        self.write: Callable[[Tai], bytes] = cached(self._write)
+        self.one = Form(self.read, self.write, lambda tai: show_areas([tai]))
+        self.many = Form(cached(self._read_list), cached(self._write_list), show_areas)
+
+    def _read(self, octets: bytes) -> Tai:
+        if len(octets) != 3 + self._width:
+            raise ValueError("wrong length")
+        parsed = self._tai.parse(octets)
+        return Tai(parsed.tac, read_plmn(parsed.plmn))
+
+    def _write(self, tai: Tai) -> bytes:
+        return bytes(self._tai.build({"plmn": write_plmn(tai.plmn), "tac": tai.tac}))
+
+    def _read_list(self, octets: bytes) -> tuple[Tai, ...]:
+        """TS 24.301 9.9.3.33 and TS 24.501 9.11.3.9. What follows the 16th TAI is ignored."""
+        tais: list[Tai] = []
+        at, width, whole = 0, self._width, 3 + self._width
+        while at < len(octets) and len(tais) < MAX_LIST:
+            kind = octets[at] >> 5 & 3
+            count = min((octets[at] & 31) + 1, MAX_LIST - len(tais))
+            at += 1
+            if kind == 0:
+                plmn, at = octets[at : at + 3], at + 3
+                for _ in range(count):
+                    tais.append(self.read(plmn + octets[at : at + width]))
+                    at += width
+            elif kind == 1:
+                first = self.read(octets[at : at + whole])
+                if first.tac + count > 256**width:
+                    raise ValueError("the run passes the last area code")
+                tais.extend(Tai(first.tac + step, first.plmn) for step in range(count))
+                at += whole
+            elif kind == 2:
+                for _ in range(count):
+                    tais.append(self.read(octets[at : at + whole]))
+                    at += whole
+            else:
+                raise ValueError("reserved type of list")
+        if not tais:
+            raise ValueError("empty list")
+        return tuple(tais)
+
+    def _write_list(self, tais: tuple[Tai, ...]) -> bytes:
+        """The shortest run of partial lists that holds these areas, in any order."""
+        by_plmn: dict[str, list[Tai]] = {}
+        for tai in sorted(set(tais), key=lambda tai: (tai.plmn, tai.tac)):
+            by_plmn.setdefault(tai.plmn, []).append(tai)
+        if not 1 <= sum(map(len, by_plmn.values())) <= MAX_LIST:
+            raise ValueError(f"a list holds 1 to {MAX_LIST} areas")
+        # A lone area saves an octet by sharing a partial list of type 2 with other PLMNs' lone
+        # areas, which can tip the choice for its PLMN. Larger groups never gain from type 2.
+        apart = b"".join(self._one_plmn(group, None) for group in by_plmn.values())
+        if len(by_plmn) == 1:
+            return apart
+        lone: list[Tai] = []
+        shared = b"".join(self._one_plmn(group, lone) for group in by_plmn.values())
+        if lone:
+            shared += bytes((0x40 | len(lone) - 1,)) + b"".join(map(self.write, lone))
+        return min(apart, shared, key=len)
+
+    def _one_plmn(self, tais: list[Tai], lone: list[Tai] | None) -> bytes:
+        """Partial lists for sorted areas of one PLMN. One area may go to `lone` instead."""
+        runs: list[list[Tai]] = []
+        for tai in tais:
+            if runs and runs[-1][-1].tac + 1 == tai.tac:
+                runs[-1].append(tai)
+            else:
+                runs.append([tai])
+        runs.sort(key=len, reverse=True)
+        width = self._width
+
+        def size(ranges: int) -> int:
+            rest = sum(map(len, runs[ranges:]))
+            opening = 0 if rest == 0 else 3 if rest == 1 and lone is not None else 4
+            return ranges * (4 + width) + opening + rest * width
+
+        ranges = min(range(len(runs) + 1), key=size)  # the longest runs go as type 1
+        parts = [bytes((0x20 | len(run) - 1,)) + self.write(run[0]) for run in runs[:ranges]]
+        for run in runs[:ranges]:
+            self.write(run[-1])  # checks that the run's last code fits too
+        rest = sorted((tai for run in runs[ranges:] for tai in run), key=lambda tai: tai.tac)
+        if len(rest) == 1 and lone is not None:
+            lone += rest
+        elif rest:
+            parts += [bytes((len(rest) - 1,)), write_plmn(rest[0].plmn)]
+            parts += [self.write(tai)[3:] for tai in rest]
+        return b"".join(parts)
+
+
+SHORT_AREAS = Areas(Int16ub)
+
+# Identities
+
+# `node` is the MME group and code, or the AMF region, set and pointer.
+_GUTI = Struct("type" / Int8ub, "plmn" / Bytes(3), "node" / Int24ub, "tmsi" / Int32ub).compile()
+_TMSI = Struct("type" / Int8ub, "tmsi" / Int32ub).compile()
+
+
+def show_identity(identity: Imsi | TempId | None) -> str:
+    if isinstance(identity, TempId):
+        return f"TMSI 0x{identity.tmsi:08x}, PLMN {identity.plmn}, node {identity.node}"
+    return f"IMSI {identity.digits}" if identity else "no temporary identity"
+
+
+def read_imsi(octets: bytes) -> Imsi:
+    digits = read_bcd(octets)[1:]
+    return Imsi(decimal(digits if octets[0] & 8 else digits[:-1], 6, 15))
+
+
+def write_imsi(imsi: Imsi) -> bytes:
+    return write_bcd(("9" if len(imsi.digits) % 2 else "1") + decimal(imsi.digits, 6, 15))
+
+
+def read_guti(octets: bytes) -> TempId:
+    if len(octets) != 11:
+        raise ValueError("wrong length")
+    parsed = _GUTI.parse(octets)
+    return TempId(parsed.tmsi, read_plmn(parsed.plmn), parsed.node)
+
+
+def guti_writer(code: int) -> Callable[[TempId], bytes]:
+    def write(guti: TempId) -> bytes:
+        plmn = write_plmn(guti.plmn)
+        values = {"type": 0xF0 | code, "plmn": plmn, "node": guti.node, "tmsi": guti.tmsi}
+        return bytes(_GUTI.build(values))
+
+    return write
+
+
+def read_tmsi(octets: bytes) -> TempId:
+    if len(octets) != 5:
+        raise ValueError("wrong length")
+    return TempId(_TMSI.parse(octets).tmsi)
+
+
+def write_tmsi(identity: TempId) -> bytes:
+    return bytes(_TMSI.build({"type": 0xF4, "tmsi": identity.tmsi}))
+
+
+def identity_form(
+    readers: Mapping[int, Callable[[bytes], Imsi | TempId]],
+    writers: Mapping[type, Callable[[Any], bytes]],
+) -> Form:
+    """An identity that is read by its type code and written by its class."""
+
+    def read(octets: bytes) -> Imsi | TempId:
+        return readers[octets[0] & 7](octets)
+
+    def write(identity: Imsi | TempId | None) -> bytes:
+        if type(identity) not in writers:
+            raise ValueError("wrong kind of identity")
+        return writers[type(identity)](identity)
+
+    return Form(lru_cache(CACHE_SIZE)(read), lru_cache(CACHE_SIZE)(write), show_identity)
+
+
+# TS 24.008 10.5.1.4, which EPS uses too.
+MOBILE_IDENTITY = identity_form(
+    {1: read_imsi, 4: read_tmsi}, {Imsi: write_imsi, TempId: write_tmsi}
+)
+
+# Timers
+
+
+class Timer:
+    """One octet: a unit code in the top three bits, a multiplier of 0 to 31 below. 0 s is off."""
+
+    OFF = 7
+
+    def __init__(self, units: tuple[int, ...]) -> None:
+        self._units = units
+        self.longest = 31 * max(units)
+        self.write: Callable[[float], bytes] = lru_cache(256)(self._write)
+        self.form = Form(self.read, self.write, show_seconds)
+
+    def read(self, octets: bytes) -> int:
+        code, multiplier = divmod(octets[0], 32)
+        return 0 if code == self.OFF else self._units[code] * multiplier
+
+    def round_up(self, seconds: float) -> int:
+        return self.read(self.write(seconds))
+
+    def _write(self, seconds: float) -> bytes:
+        if not 0 <= seconds <= self.longest:
+            raise ValueError(f"{seconds:g} s is outside 0 to {self.longest} s")
+        if seconds == 0:
+            return bytes((self.OFF << 5,))
+        steps = [max(1, ceil(seconds / unit)) for unit in self._units]
+        _, code = min((n * self._units[code], code) for code, n in enumerate(steps) if n < 32)
+        return bytes((code << 5 | steps[code],))
+
+
+def show_seconds(seconds: int) -> str:
+    return f"{seconds} s" if seconds else "off"
+
+
+GPRS_TIMER = Timer((2, 60, 360, 60, 60, 60, 60))
+GPRS_TIMER_3 = Timer((600, 3600, 36_000, 2, 30, 60, 1_152_000))
+
+# Single octets
+
+
+def choice(
+    read: Mapping[int, object],
+    write: Mapping[Any, int],
+    mask: int,
+    show: Callable[[Any], str] = str,
+) -> Form:
+    """An octet whose bits under `mask` choose a value. `write` gives the whole octet."""
+    octets = {value: bytes((octet,)) for value, octet in write.items()}
+    return Form(lambda data: read[data[0] & mask], octets.__getitem__, show)
+
+
+_CAUSES = {
+    2: "IMSI unknown",
+    3: "illegal UE",
+    4: "IMSI unknown in VLR",
+    7: "services not allowed",
+    9: "identity cannot be derived",
+    10: "implicitly detached",
+    11: "PLMN not allowed",
+    12: "area not allowed",
+    13: "roaming not allowed in this area",
+    15: "no suitable cells in this area",
+    17: "network failure",
+    22: "congestion",
+    96: "invalid mandatory information",
+    97: "message type non-existent or not implemented",
+    98: "message type not compatible with the protocol state",
+    111: "protocol error, unspecified",
+}
+CAUSE = Form(
+    lambda octets: octets[0],
+    lambda cause: bytes((cause,)),
+    lambda cause: f"{cause} ({_CAUSES[cause]})" if cause in _CAUSES else str(cause),
+)
+# Detach or deregistration type: EPS only, or 3GPP access.
+SWITCH_OFF = choice(
+    {0: False, 8: True},
+    {False: NO_KEY << 4 | 1, True: NO_KEY << 4 | 9},
+    0x08,
+    lambda off: "switch off" if off else "normal",
+)
+T3346 = Element("T3346 value", LV, "backoff", GPRS_TIMER.form, iei=0x5F)
+
+
+def constant(name: str, size: int, octets: str) -> Element:
+    """A mandatory element that we always send as these hex octets."""
+    return Element(name, size, constant=bytes.fromhex(octets))
+
+
+def ignored(iei: int, name: str, size: int = LV) -> Element:
+    """An optional element that we never send. Those without a length octet must be listed."""
+    return Element(name, size, iei=iei)

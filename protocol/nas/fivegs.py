@@ -1,0 +1,155 @@
+"""5G: 5GS mobility management, TS 24.501 clause 8.2."""
+
+from collections.abc import Callable
+
+from construct import Bytes, Const, GreedyBytes, Int8ub, Int16ub, Int24ub, Int32ub, Struct
+
+from protocol import messages as m
+from protocol.errors import DecodeError
+from protocol.nas import elements as e
+from protocol.nas.elements import GPRS_TIMER_3, NO_KEY, constant, ignored
+from protocol.nas.framing import BOTH, DOWN, LV, LV_E, UP, Codec, Element, Layout
+
+SECURITY_HEADER = 7
+
+_SUCI = Struct(
+    "type" / Int8ub,
+    "plmn" / Bytes(3),
+    "routing" / Bytes(2),
+    "scheme" / Const(0, Int8ub),  # the null scheme
+    "key" / Int8ub,
+    "msin" / GreedyBytes,
+)
+_S_TMSI = Struct("type" / Int8ub, "node" / Int16ub, "tmsi" / Int32ub).compile()
+
+
+def _header(data: bytes) -> bytes:
+    if len(data) < 3:
+        raise DecodeError("too short to hold a message type")
+    if data[0] != 0x7E or data[1] & 0x0F:
+        raise DecodeError("not a plain 5GS mobility management message")
+    return _mm(data[2])
+
+
+def _protected(data: bytes) -> int:
+    return SECURITY_HEADER if len(data) > 1 and data[0] == 0x7E and 1 <= data[1] & 15 <= 4 else 0
+
+
+def _mm(code: int) -> bytes:
+    return bytes((0x7E, 0x00, code))
+
+
+def _read_suci(octets: bytes) -> m.Imsi:
+    parsed = _SUCI.parse(octets)
+    if parsed.type & 0x70:
+        raise ValueError("the SUCI holds no IMSI")
+    msin = e.read_bcd(parsed.msin).removesuffix("f")
+    return m.Imsi(e.decimal(e.read_plmn(parsed.plmn) + msin, 6, 15))
+
+
+def _write_suci(imsi: m.Imsi) -> bytes:
+    """An IMSI does not tell the length of its MNC: it is taken to be the home network's."""
+    digits, split = e.decimal(imsi.digits, 6, 15), len(m.HOME_PLMN)
+    plmn, msin = e.write_plmn(digits[:split]), e.write_bcd(digits[split:])
+    values = {"type": 1, "plmn": plmn, "routing": b"\xf0\xff", "key": 0, "msin": msin}
+    return bytes(_SUCI.build(values))
+
+
+def _read_s_tmsi(octets: bytes) -> m.TempId:
+    if len(octets) != 7:
+        raise ValueError("wrong length")
+    parsed = _S_TMSI.parse(octets)
+    return m.TempId(parsed.tmsi, node=parsed.node)
+
+
+def _write_s_tmsi(identity: m.TempId) -> bytes:
+    values = {"type": 0xF4, "node": identity.node & 0xFFFF, "tmsi": identity.tmsi}
+    return bytes(_S_TMSI.build(values))
+
+
+AREAS = e.Areas(Int24ub)
+_READERS: dict[int, Callable[[bytes], m.Imsi | m.TempId]] = {
+    1: _read_suci,
+    2: e.read_guti,
+    4: _read_s_tmsi,
+}
+_write_guti = e.guti_writer(2)
+IDENTITY = e.identity_form(_READERS, {m.Imsi: _write_suci, m.TempId: _write_guti})
+SHORT_IDENTITY = e.identity_form(_READERS, {m.Imsi: _write_suci, m.TempId: _write_s_tmsi})
+GUTI = e.identity_form({2: e.read_guti}, {m.TempId: _write_guti})
+# Emergency registration and the other types read as initial.
+REGISTRATION_TYPE = e.choice(
+    {**dict.fromkeys(range(8), "initial"), 2: "mobility", 3: "periodic"},
+    {"initial": NO_KEY << 4 | 1, "mobility": NO_KEY << 4 | 2, "periodic": NO_KEY << 4 | 3},
+    0x07,
+)
+SERVICE_TYPE = e.choice(
+    {code << 4: code == 2 for code in range(16)},
+    {False: 0x10 | NO_KEY, True: 0x20 | NO_KEY},
+    0xF0,
+    lambda paged: "mobile terminated" if paged else "mobile originated",
+)
+
+CAUSE = Element("5GMM cause", 1, "cause", e.CAUSE)
+OWN_IDENTITY = Element("5GS mobile identity", LV_E, "identity", IDENTITY)
+NEW_GUTI = Element("5G-GUTI", LV_E, "identity", GUTI, iei=0x77)
+TAI_LIST = Element("TAI list", LV, "tai_list", AREAS.many, iei=0x54)
+
+LAYOUTS = (
+    Layout("RegistrationRequest", _mm(0x41), UP, m.RegisterRequest, (
+        Element("5GS registration type and ngKSI", 1, "kind", REGISTRATION_TYPE),
+        OWN_IDENTITY,
+        Element("Last visited registered TAI", 6, "last_tai", AREAS.one, iei=0x52),
+        ignored(0x10, "5GMM capability"),
+        ignored(0x2E, "UE security capability"),
+        ignored(0x2F, "Requested NSSAI"),
+    )),
+    Layout("RegistrationAccept", _mm(0x42), DOWN, m.RegisterAccept, (
+        constant("5GS registration result", LV, "01"),
+        NEW_GUTI,
+        TAI_LIST,
+        Element("T3512 value", LV, "periodic", GPRS_TIMER_3.form, iei=0x5E),
+        ignored(0x15, "Allowed NSSAI"),
+        ignored(0x16, "T3502 value"),
+        ignored(0x21, "5GS network feature support"),
+    ), {"initial": False}),
+    Layout("ConfigurationUpdateCommand", _mm(0x54), DOWN, m.Reallocation, (
+        Element("Configuration update indication", 0, constant=b"", iei=0xD1),  # acknowledge
+        NEW_GUTI,
+        TAI_LIST,
+        ignored(0x46, "Local time zone", 1),
+        ignored(0x47, "Universal time and local time zone", 7),
+    )),
+    Layout("ConfigurationUpdateComplete", _mm(0x55), UP, m.Complete, (), {"of": "reallocation"}),
+    Layout("RegistrationComplete", _mm(0x43), UP, m.Complete, (), {"of": "update"}),
+    Layout("RegistrationReject", _mm(0x44), DOWN, m.RegisterReject, (
+        CAUSE,
+        e.T3346,
+    ), {"initial": False}),
+    Layout("DeregistrationRequest", _mm(0x45), UP, m.DetachRequest, (
+        Element("De-registration type and ngKSI", 1, "switch_off", e.SWITCH_OFF),
+        OWN_IDENTITY,
+    )),
+    Layout("DeregistrationAccept", _mm(0x46), DOWN, m.DetachAccept),
+    Layout("ServiceRequest", _mm(0x4C), UP, m.ServiceRequest, (
+        Element("ngKSI and service type", 1, "paged", SERVICE_TYPE),
+        Element("5G-S-TMSI", LV_E, "identity", SHORT_IDENTITY),
+    )),
+    Layout("ServiceReject", _mm(0x4D), DOWN, m.ServiceReject, (CAUSE, e.T3346)),
+    Layout("ServiceAccept", _mm(0x4E), DOWN, m.ServiceAccept),
+    Layout("IdentityRequest", _mm(0x5B), DOWN, m.IdentityRequest, (
+        constant("Identity type", 1, "01"),
+    )),
+    Layout("IdentityResponse", _mm(0x5C), UP, m.IdentityResponse, (OWN_IDENTITY,)),
+    Layout("5gmmStatus", _mm(0x64), BOTH, m.Status, (CAUSE,)),
+)  # fmt: skip
+
+CODEC = Codec(
+    "5g",
+    LAYOUTS,
+    header=_header,
+    round_periodic=GPRS_TIMER_3.round_up,
+    long_ieis=range(0x70, 0x80),
+    protected=_protected,
+    overhead=SECURITY_HEADER,
+)

@@ -1,0 +1,248 @@
+"""The layout of a layer 3 message (TS 24.007 clause 11), and the codec that a core's table drives.
+
+A message is a header, its mandatory elements in a fixed order, then optional elements that each
+open with an identifier (IEI).
+"""
+
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import isfinite
+from typing import Any
+
+from construct import ConstructError
+
+from protocol.errors import DecodeError, InputError
+from protocol.messages import Message, RegisterRequest, Status
+
+INVALID_MANDATORY = 96
+UNKNOWN_TYPE = 97
+CACHE_SIZE = 4096
+
+# An element's size is a count of value octets, or one of these.
+LV = -1  # a length of one octet comes first
+LV_E = -2  # a length of two octets comes first
+
+# The values of `uplink` for which a message exists.
+UP, DOWN, BOTH = (True,), (False,), (True, False)
+
+# Compiled construct code raises `struct.error` where the interpreted raises ConstructError.
+_BAD_VALUE = (ValueError, LookupError, OverflowError, ConstructError, struct.error)
+
+
+@dataclass(frozen=True, slots=True)
+class Form:
+    """How a value maps to octets. `write` returns None to leave an optional element out."""
+
+    read: Callable[[bytes], Any]
+    write: Callable[[Any], bytes | None]
+    show: Callable[[Any], str] = str
+
+
+@dataclass(frozen=True, slots=True)
+class Element:
+    """An information element; two half octets that share an octet count as one.
+
+    With a `key` it carries that attribute of the message, in `form`. Without, it is sent as
+    `constant` (not at all if that is None) and passed over on receipt. An `iei` makes it optional.
+    """
+
+    name: str
+    size: int
+    key: str = ""
+    form: Form | None = None
+    constant: bytes | None = None
+    iei: int | None = None
+
+    def frame(self, value: bytes) -> bytes:
+        if self.size < 0:
+            value = len(value).to_bytes(-self.size) + value
+        return value if self.iei is None else bytes((self.iei,)) + value
+
+
+@dataclass(slots=True)
+class Layout:
+    """One message of the standard. `implies` holds the attributes that its type alone tells."""
+
+    name: str
+    header: bytes
+    directions: tuple[bool, ...]
+    meaning: Callable[..., Message]
+    elements: Sequence[Element] = ()
+    implies: Mapping[str, object] = field(default_factory=dict)
+    mandatory: list[Element] = field(init=False)
+    optional: dict[int, Element] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.mandatory = [e for e in self.elements if e.iei is None]
+        self.optional = {e.iei: e for e in self.elements if e.iei is not None}
+
+    def error(self, reason: str, cause: int = INVALID_MANDATORY) -> DecodeError:
+        # A bad status gets no answer, or two ends could exchange them for ever.
+        answer = None if self.meaning is Status else cause
+        return DecodeError(f"{self.name}: {reason}", answer, self.meaning is RegisterRequest)
+
+
+class Codec:
+    """Encodes and decodes one core's messages.
+
+    A message is sent in the first layout of its class whose `implies` it matches, else the last.
+    `header` maps the opening octets to a layout's header, or raises DecodeError. An unknown IEI
+    in `long_ieis` has a length of two octets. `protected` gives the size of the security header
+    that some bytes open with.
+    """
+
+    def __init__(
+        self,
+        core: str,
+        layouts: Sequence[Layout],
+        *,
+        header: Callable[[bytes], bytes],
+        round_periodic: Callable[[float], int],
+        long_ieis: range = range(0),
+        protected: Callable[[bytes], int] = lambda data: 0,
+        overhead: int = 0,
+    ) -> None:
+        self.core = core
+        self.layouts = tuple(layouts)
+        self._header = header
+        self._round_periodic = round_periodic
+        self._long_ieis = long_ieis
+        self._protected = protected
+        self._by_header = {(x.header, up): x for x in layouts for up in x.directions}
+        self._by_class: dict[object, list[Layout]] = {}
+        for layout in layouts:
+            self._by_class.setdefault(layout.meaning, []).append(layout)
+        # A header of one octet is itself a security header: the EPS Service Request.
+        self._overheads = {x.name: overhead if len(x.header) > 1 else 0 for x in layouts}
+        self._overhead = overhead
+        self._cached_encode = lru_cache(CACHE_SIZE)(self._encode)
+        self._cached_decode = lru_cache(CACHE_SIZE)(self._decode)
+
+    def encode(self, msg: Message) -> tuple[str, bytes]:
+        """The standard's name and the bytes. InputError if this core cannot say `msg`."""
+        return self._cached_encode(msg)
+
+    def decode(self, data: bytes, uplink: bool) -> Message:
+        """The meaning of `data`. Raises nothing but DecodeError."""
+        return self._cached_decode(bytes(data), uplink)
+
+    def name(self, data: bytes, uplink: bool) -> str:
+        """The standard's name, from the header alone. DecodeError if that is unknown."""
+        return self._identify(bytes(data), uplink)[0].name
+
+    def periodic(self, seconds: float) -> int:
+        """`seconds` rounded up to a periodic timer that this core can send; 0 stays 0, off."""
+        if not isfinite(seconds) or seconds < 0:
+            raise InputError(f"the periodic timer must be 0 or more seconds, not {seconds}")
+        try:
+            return self._round_periodic(seconds)
+        except ValueError as error:
+            raise InputError(f"periodic timer in {self.core.upper()}: {error}") from None
+
+    def security_overhead(self, name: str) -> int:
+        """The octets that a security header would add to the message of this name."""
+        return self._overheads.get(name, self._overhead)
+
+    def fields(self, data: bytes, uplink: bool) -> list[tuple[str, bytes, str]]:
+        """Each element's name, octets and readable value. The octets join up to `data`."""
+        data = bytes(data)
+        self.decode(data, uplink)
+        layout, start = self._identify(data, uplink)
+        at = start + len(layout.header)
+        rows = [("Security header", data[:start], "not checked")] if start else []
+        rows.append(("Header", data[start:at], layout.name))
+        for element, value, end in self._walk(layout, data, at):
+            try:
+                form = element.form
+                text = form.show(form.read(value)) if form else (value or data[at:end]).hex()
+            except _BAD_VALUE:
+                text = "invalid, passed over"
+            rows.append((element.name, data[at:end], text))
+            at = end
+        if at < len(data):
+            rows.append(("Trailing octets", data[at:], "incomplete element, passed over"))
+        return rows
+
+    def _encode(self, msg: Message) -> tuple[str, bytes]:
+        layouts = self._by_class.get(type(msg))
+        if not layouts:
+            raise InputError(f"{self.core.upper()} has no {type(msg).__name__}")
+        for layout in layouts:
+            if all(getattr(msg, key) == value for key, value in layout.implies.items()):
+                break
+        parts = [layout.header]
+        for element in layout.elements:
+            octets = element.constant
+            if element.form:
+                value = getattr(msg, element.key)
+                if element.iei is not None and (value is None or value == ()):
+                    continue
+                try:
+                    octets = element.form.write(value)
+                except _BAD_VALUE as error:
+                    raise InputError(
+                        f"{layout.name} cannot carry {value} as its {element.name}: {error}"
+                    ) from None
+            if octets is not None:
+                parts.append(element.frame(octets))
+        return layout.name, b"".join(parts)
+
+    def _decode(self, data: bytes, uplink: bool) -> Message:
+        layout, start = self._identify(data, uplink)
+        values = dict(layout.implies)
+        seen: set[int] = set()
+        for element, octets, _ in self._walk(layout, data, start + len(layout.header)):
+            if element.form is None or element.iei in seen:  # of repeats, the first counts
+                continue
+            if element.iei is not None:
+                seen.add(element.iei)
+            try:
+                values[element.key] = element.form.read(octets)
+            except _BAD_VALUE:
+                if element.iei is None:  # a bad optional element counts as absent
+                    raise layout.error(f"invalid {element.name}") from None
+        try:
+            return layout.meaning(**values)
+        except TypeError:
+            raise layout.error("lacks the element that we act on", UNKNOWN_TYPE) from None
+
+    def _identify(self, data: bytes, uplink: bool) -> tuple[Layout, int]:
+        """The layout, and the offset at which the plain message starts."""
+        start = self._protected(data)
+        header = self._header(data[start:])
+        layout = self._by_header.get((header, uplink))
+        if layout is None:
+            direction = "uplink" if uplink else "downlink"
+            raise DecodeError(f"unknown {direction} message type 0x{header[-1]:02x}", UNKNOWN_TYPE)
+        return layout, start
+
+    def _walk(self, layout: Layout, data: bytes, at: int) -> Iterator[tuple[Element, bytes, int]]:
+        """Each element from offset `at` on, with its value and the offset of its end."""
+        for element in layout.mandatory:
+            start, at = _span(element.size, data, at)
+            if at > len(data):
+                raise layout.error(f"{element.name} is cut short")
+            yield element, data[start:at], at
+        while at < len(data):
+            element = layout.optional.get(data[at]) or _unknown(data[at], self._long_ieis)
+            start, at = _span(element.size, data, at + 1)
+            if at > len(data):
+                return
+            yield element, data[start:at], at
+
+
+def _span(size: int, data: bytes, at: int) -> tuple[int, int]:
+    """Where the value at `at` starts and ends. The end may lie beyond `data`."""
+    if size >= 0:
+        return at, at + size
+    start = at - size
+    return start, start + int.from_bytes(data[at:start])
+
+
+@lru_cache(1024)
+def _unknown(iei: int, long_ieis: range) -> Element:
+    """The IEI alone tells how to pass over an element (TS 24.007 11.2.4)."""
+    size = 0 if iei & 0x80 else LV_E if iei in long_ieis else LV
+    return Element(f"Unknown element 0x{iei:02x}", size, iei=iei)
