@@ -28,6 +28,9 @@ class Topology:
     def __len__(self) -> int:
         return len(self.names)
 
+    def regrouped(self, tacs: Sequence[int]) -> "Topology":
+        return Topology(self.names, tacs, self.positions, self.sites)
+
     def cells_in(self, tacs: Iterable[int]) -> tuple[int, ...]:
         return tuple(cell for tac in tacs for cell in self.areas.get(tac, ()))
 

@@ -21,7 +21,7 @@ Log = Callable[[list[Row]], None]
 Progress = Callable[[float], None]
 
 # How long after the end open procedures may go on, in virtual seconds.
-CLOSING_TIME = 3600.0
+CLOSING_TIME = 2 * 86400.0
 
 
 @dataclass

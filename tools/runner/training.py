@@ -1,13 +1,15 @@
-"""Makes the tables that a scheme needs from the warm-up."""
+"""Gives a run its tables and tracking areas: from a file, or made from the warm-up."""
 
-import importlib
-from dataclasses import replace as replace_world
+import dataclasses
+from pathlib import Path
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
 from network_node.schemes import parse_scheme
 from optimizer.task import Task
 from protocol.errors import InputError
+from protocol.tables import decode_tables
+from tools.optimize.making import make_tables
 from tools.runner.pilot import observe
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.workload import World
@@ -15,28 +17,56 @@ from tools.scenarios.workload import World
 
 def prepare(scenario: Scenario, world: World) -> tuple[Scenario, World]:
     """A scheme that must train warms up for half the span unless told otherwise."""
-    wanted = [choice for choice in parse_scheme(scenario.scheme) if choice.policy.table]
-    start, end = world.workload.start, world.workload.end
-    if wanted and not scenario.warmup:
+    if scenario.tables:
+        world = _with_file(Path(scenario.tables), world, replan="tas" not in scenario.given)
+    choices = parse_scheme(scenario.scheme)
+    lacking = [c.name for c in choices if c.policy.table and c.policy.table not in world.tables]
+    span = world.workload.end - world.workload.start
+    if lacking and scenario.tables:
+        raise InputError(f"{scenario.tables}: these tables hold nothing for {lacking[0]}")
+    if lacking and not scenario.warmup:
         if "warmup" in scenario.given:
-            raise InputError(f"{wanted[0].name} trains on the warm-up; give one, or --tables")
-        scenario = replace(scenario, warmup=(end - start) / 2)
-    if scenario.warmup > end - start:
+            raise InputError(f"{lacking[0]} trains on the warm-up; give one, or --tables")
+        scenario = replace(scenario, warmup=span / 2)
+    if scenario.warmup > span:
         raise InputError(
-            f"the warm-up of {scenario.warmup:g} s is longer than the run of {end - start:g} s, "
+            f"the warm-up of {scenario.warmup:g} s is longer than the run of {span:g} s, "
             "so nothing would be counted"
         )
-    if not wanted:
-        return scenario, world
-    stop = start + scenario.warmup
-    seen = observe(scenario, world, stop)
-    task = Task(
-        world.topology, seen, start, stop, scenario.seed, scenario.update_cost, scenario.timezone
+    stop = world.workload.start + scenario.warmup
+    if world.areas_open and scenario.warmup:
+        from optimizer.borders import plan_for_demand
+
+        plan = plan_for_demand(pilot_task(scenario, world, stop), scenario.tas)
+        world = with_areas(world, plan.tacs)
+    if lacking:
+        tables = make_tables(pilot_task(scenario, world, stop), scenario.scheme)
+        world = dataclasses.replace(world, tables=tables.sections)
+    return scenario, world
+
+
+def pilot_task(scenario: Scenario, world: World, stop: float) -> Task:
+    return Task(
+        world.topology,
+        observe(scenario, world, stop),
+        world.workload.start,
+        stop,
+        scenario.seed,
+        scenario.update_cost,
+        scenario.timezone,
+        scenario.jobs,
     )
-    tables = {
-        str(choice.policy.table): importlib.import_module(f"optimizer.{choice.policy.table}").build(
-            task, asdict(choice.parameters)
-        )
-        for choice in wanted
-    }
-    return scenario, replace_world(world, tables=tables)
+
+
+def with_areas(world: World, tacs: list[int]) -> World:
+    return dataclasses.replace(world, topology=world.topology.regrouped(tacs), areas_open=False)
+
+
+def _with_file(path: Path, world: World, replan: bool) -> World:
+    try:
+        tables = decode_tables(path.read_bytes(), world.topology, replan)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the tables: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return dataclasses.replace(with_areas(world, list(tables.tacs)), tables=tables.sections)

@@ -47,4 +47,5 @@ class World:
     topology: Topology
     workload: Workload
     notes: list[str]
+    areas_open: bool = False  # The tracking areas are ours, so a warm-up may improve them.
     tables: dict[str, Any] = field(default_factory=dict)  # The optimizer's sections by name.

@@ -1,0 +1,1 @@
+"""Makes table files from observations."""
