@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from optimizer.areas import plan_areas
+from optimizer.areas import default_area_count, plan_areas
 from optimizer.task import Task
 from protocol.adjacency import neighbours_of_areas
 from protocol.errors import InputError
@@ -73,6 +73,9 @@ def plan_for_demand(task: Task, count: int | None = None) -> Plan:
         raise InputError("planning tracking areas needs a cells file with lon,lat or x,y")
     deadline = math.inf if task.budget is None else time.monotonic() + task.budget
     demand = Demand.observed(task)
+    if not any(demand.calls) or not any(demand.moves):  # Nothing to weigh, so position decides.
+        tacs = plan_areas(positions, count or default_area_count(len(positions)), task.seed)
+        return Plan(tacs, demand.cost(tacs), {})
     neighbours = neighbours_of_areas(positions, range(len(positions)))
     steps = range(math.ceil(math.log(len(positions), _SWEEP_STEP)) + 1)
     counts = [count] if count else sorted({round(_SWEEP_STEP**step) for step in steps})

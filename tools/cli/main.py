@@ -10,6 +10,8 @@ import typer
 
 from protocol.errors import IdlemodeError, InputError
 from tools.cli.decode import decode
+from tools.cli.optimize import optimize
+from tools.cli.reproduce import reproduce
 from tools.cli.run import run
 from tools.cli.schemes import schemes
 from tools.cli.sizes import sizes
@@ -68,7 +70,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in (run, schemes, decode, sizes):
+for _command in (run, schemes, optimize, reproduce, decode, sizes):
     app.command()(_with_exit_status(_command))
 
 

@@ -41,6 +41,7 @@ def run(
     ] = None,
     seed: Annotated[int | None, _option("S", "One seed gives one result.")] = None,
     tas: Annotated[int | None, _option("N", "Group the cells into N tracking areas.")] = None,
+    tables: Annotated[str | None, _option("FILE", "Start from these optimizer tables.")] = None,
     warmup: Annotated[
         str | None, _option("DURATION", "Run, but do not count, this long: 6d, 12h.")
     ] = None,
@@ -85,6 +86,7 @@ def run(
         "calls_per_day": calls_per_day,
         "seed": seed,
         "tas": tas,
+        "tables": tables,
         "warmup": warmup,
         "periodic": periodic,
         "rounds": rounds,

@@ -50,7 +50,9 @@ def build_world(scenario: Scenario) -> World:
         events.sort(key=EVENT_ORDER)
 
     tacs = _tracking_areas(scenario, cells, notes)
-    return World(Topology(cells.names, tacs, cells.positions, cells.sites), timeline, notes)
+    topology = Topology(cells.names, tacs, cells.positions, cells.sites)
+    planned = (scenario.tas is not None or cells.tacs is None) and len(topology.areas) > 1
+    return World(topology, timeline, notes, areas_open=planned)
 
 
 def _call_rate(scenario: Scenario) -> float:

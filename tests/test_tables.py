@@ -1,0 +1,95 @@
+"""Table files, the planning of tracking areas, and the command that makes both."""
+
+import json
+import random
+from collections import Counter
+
+import msgpack
+import pytest
+from typer.testing import CliRunner
+
+from optimizer.borders import Demand, plan_for_demand
+from optimizer.task import Task
+from protocol.adjacency import neighbours_of_areas
+from protocol.errors import InputError
+from protocol.observations import Observation
+from protocol.tables import Tables, decode_tables, encode_tables, fingerprint
+from protocol.topology import Topology
+from tools.cli.main import app
+
+GRID = [(float(x), float(y)) for x in range(6) for y in range(6)]
+TOPOLOGY = Topology([f"c{n}" for n in range(36)], range(1, 37), GRID)
+
+
+def file_with(tacs):
+    section = {"lists": [{"tacs": tacs}]}
+    return encode_tables(Tables(fingerprint(TOPOLOGY), TOPOLOGY.tacs, {"any": section}))
+
+
+def test_tables_come_back_whole():
+    assert decode_tables(file_with([1, 2]), TOPOLOGY).sections["any"]["lists"] == [{"tacs": [1, 2]}]
+
+
+def test_any_damage_is_refused():
+    data = file_with([1, 2])
+    for at in range(len(data)):
+        for damaged in (data[:at], data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :]):
+            with pytest.raises(InputError):
+                decode_tables(damaged, TOPOLOGY)
+
+
+@pytest.mark.parametrize(
+    ("data", "topology", "complaint"),
+    [
+        (file_with(list(range(1, 18))), TOPOLOGY, "17 areas"),
+        (file_with([[1], list(range(1, 18))]), TOPOLOGY, "17 areas"),
+        (file_with([99]), TOPOLOGY, "unknown tracking area"),
+        (file_with([1]), Topology("ab", [1, 2]), "other cells"),
+        (file_with([1]), TOPOLOGY.regrouped([1] * 36), "other tracking areas"),
+        (msgpack.packb({"format": 2}), TOPOLOGY, "format 2"),
+    ],
+    ids=range(6),
+)
+def test_unfit_tables_are_refused(data, topology, complaint):
+    with pytest.raises(InputError, match=complaint):
+        decode_tables(data, topology)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("count", [None, 5])
+def test_planned_areas_are_contiguous_and_beat_k_means(seed, count):
+    rng, neighbours = random.Random(seed), neighbours_of_areas(GRID, range(36))
+    seen, cell = [], 0
+    for time in range(400):
+        cell = rng.choice(neighbours[cell])
+        seen.append(Observation(1, time, "response" if rng.random() < 0.4 else "visit", cell))
+    task = Task(TOPOLOGY, seen, 0, 400, seed)
+    plan = plan_for_demand(task, count)
+    sizes = Counter(plan.tacs)
+    crossings = sum(
+        plan.tacs[a.cell] != plan.tacs[b.cell] for a, b in zip(seen, seen[1:], strict=False)
+    )
+    paged = sum(sizes[plan.tacs[one.cell]] for one in seen if one.kind == "response")
+    assert plan.cost == 10 * crossings + paged == Demand.observed(task).cost(plan.tacs)
+    assert plan.cost < min(plan.sweep.values()) if count else plan.cost <= min(plan.sweep.values())
+    assert count in (None, len(sizes))
+    for tac, size in sizes.items():
+        reached = {plan.tacs.index(tac)}
+        for _ in range(size):
+            reached |= {b for a in reached for b in neighbours[a] if plan.tacs[b] == tac}
+        assert len(reached) == size
+
+
+def test_a_plan_runs_from_its_tables_or_its_cells_file(tmp_path):
+    def command(*words):
+        result = CliRunner().invoke(app, [*map(str, words), "--ues", "15"])
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    command("optimize", "--tas", 9, "--out", tmp_path)
+    run = ("run", "--transport", "memory", "--json", "--scheme", "static+blanket")
+    by_tables = json.loads(command(*run, "--tables", tmp_path / "tables.msgpack"))
+    by_cells = json.loads(command(*run, "--cells", tmp_path / "cells.csv"))
+    by_positions = json.loads(command(*run, "--tas", 9))
+    assert by_tables["tas"] == 9
+    assert by_tables["cost"] == by_cells["cost"] < by_positions["cost"]

@@ -1,0 +1,24 @@
+"""The readable side of a table file: its sections as JSON, and its areas as a cells file."""
+
+import csv
+import io
+import json
+
+from protocol.tables import FORMAT, Tables
+from protocol.topology import Topology
+
+
+def as_json(tables: Tables) -> bytes:
+    document = {"format": FORMAT, "version": tables.version, "cells": tables.cells}
+    return json.dumps({**document, "sections": tables.sections}, indent=1).encode() + b"\n"
+
+
+def as_cells_file(topology: Topology) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    positions = topology.positions
+    writer.writerow(["cell", *(("x", "y") if positions else ()), "ta", "site"])
+    for cell, name in enumerate(topology.names):
+        place = positions[cell] if positions else ()
+        writer.writerow([name, *place, topology.tacs[cell], topology.sites[cell]])
+    return text.getvalue().encode()

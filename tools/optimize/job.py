@@ -1,0 +1,86 @@
+"""One run of the optimizer, from a past trace or a node's observations to the files it writes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from network_node.schemes import check_scheme
+from optimizer.borders import plan_for_demand
+from optimizer.task import Task
+from protocol.errors import InputError
+from protocol.tables import Tables, encode_tables
+from tools.optimize.export import as_cells_file, as_json
+from tools.optimize.making import make_tables
+from tools.runner.outputs import Outputs
+from tools.runner.training import pilot_task, with_areas
+from tools.scenarios.scenario import Scenario
+from tools.scenarios.world import build_world
+
+
+def optimize(
+    scenario: Scenario,
+    out: Path,
+    state: Path | None = None,
+    plan_areas: bool = False,
+    budget: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Tables, list[str]]:
+    """Write the three files into `out`. Returns the tables, and lines that describe them."""
+    inputs = (scenario.trace, scenario.cells, scenario.calls)
+    with Outputs(Path(path) for path in inputs if path) as outputs:
+        files = [
+            outputs.open(out / name) for name in ("tables.msgpack", "tables.json", "cells.csv")
+        ]
+        if state is None:
+            world = build_world(scenario)
+            span = world.workload.end - world.workload.start
+            stop = world.workload.start + min(scenario.warmup or span, span)
+            if not scenario.warmup:
+                stop = math.nextafter(stop, math.inf)
+            task, lines = pilot_task(scenario, world, stop), list(world.notes)
+            plan_areas = plan_areas or world.areas_open
+        else:
+            task, lines = _from_node(scenario, state), []
+        check_scheme(scenario.scheme, scenario.core, task.topology.positions is not None)
+        if plan_areas or scenario.tas:
+            plan = plan_for_demand(replace(task, budget=budget and budget / 2), scenario.tas)
+            budget = budget and budget / 2
+            lines += [
+                f"{n:>6,} areas by k-means: cost {cost:,.0f}" for n, cost in plan.sweep.items()
+            ]
+            lines.append(f"{len(set(plan.tacs)):>6,} areas, better borders: cost {plan.cost:,.0f}")
+            if state is None:
+                task = pilot_task(scenario, with_areas(world, plan.tacs), task.stop)
+            else:
+                task = replace(task, topology=task.topology.regrouped(plan.tacs))
+        tables = make_tables(replace(task, budget=budget, progress=progress), scenario.scheme)
+        contents = (encode_tables(tables), as_json(tables), as_cells_file(task.topology))
+        for file, content in zip(files, contents, strict=True):
+            file.write(content)
+    for name, section in tables.sections.items():
+        if "predicted" in section:
+            lines.append(
+                f"{name} predicts a cost of {section['predicted']['cost_per_day']:,.0f} a day."
+            )
+    lines.append(f"Tables {tables.version}, from {len(task.observations):,} observations: {out}")
+    return tables, lines
+
+
+def _from_node(scenario: Scenario, state: Path) -> Task:
+    from tools.testbed.tables import read_observations
+
+    topology, seen = read_observations(state)
+    if not seen:
+        raise InputError(f"{state}: the node has observed nothing yet")
+    times = [observation.time for observation in seen]
+    return Task(
+        topology,
+        sorted(seen, key=lambda observation: (observation.imsi, observation.time)),
+        min(times),
+        max(times) + 1,
+        scenario.seed,
+        scenario.update_cost,
+        scenario.timezone,
+        scenario.jobs,
+    )
