@@ -51,7 +51,12 @@ def emulate(
         totals.counts.update(part.counts)
         totals.sent.update(part.sent)
         totals.mqtt.update(part.mqtt)
-    return summarise(scenario, world, node.periodic, totals, time.perf_counter() - began)
+    result = summarise(scenario, world, node.periodic, totals, time.perf_counter() - began)
+    predicted = world.tables.get(node.update_policy.table or "", {}).get("predicted")
+    if predicted:
+        days = (world.workload.end - world.workload.start - scenario.warmup) / 86400
+        result["predicted_cost"] = round(predicted["cost_per_day"] * days)
+    return result
 
 
 def _run_shard(
