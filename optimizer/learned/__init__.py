@@ -1,0 +1,5 @@
+"""Learned tracking-area lists, after Moysen and García-Lozano. See docs/learned.md."""
+
+from optimizer.learned.training import build
+
+__all__ = ["build"]
