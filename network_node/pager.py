@@ -6,13 +6,29 @@ from functools import lru_cache
 from network_node.policies import PagingPolicy
 from network_node.registry import Paging, Subscriber
 from protocol.cores import PAGING_ROUND
-from protocol.messages import TempId
+from protocol.messages import MAX_LIST, TempId
 from protocol.ran import encode_page
 from protocol.records import Page
 from protocol.tally import Tally
 from protocol.topology import Topology
 
 Cells = tuple[int, ...]
+
+# Tally keys that are followed by numbers, each after a colon.
+FOUND = "paging_found"  # The round in which a call was answered, from 1.
+DELAY = "paging_delay"  # Tenths of a second from a call to its answer.
+LOAD = "paging_load"  # The hour of the day in UTC, and the cell.
+
+
+class _LoadKeys(dict[int, str]):
+    """One hour's tally key for each cell, made when the cell is first paged."""
+
+    def __init__(self, hour: int) -> None:
+        self._prefix = f"{LOAD}:{hour}:"
+
+    def __missing__(self, cell: int) -> str:
+        key = self[cell] = f"{self._prefix}{cell}"
+        return key
 
 
 class Pager:
@@ -21,11 +37,16 @@ class Pager:
     ) -> None:
         self._core, self._topology, self._policy = core, topology, policy
         self._sweep, self._tally = sweep, tally
+        # A round may hold every cell, so a larger network keeps fewer of them.
+        kept = min(4096, max(64, 4_000_000 // max(1, len(topology))))
         self._area = lru_cache(4096)(topology.cells_in)
-        self._by_site = lru_cache(4096)(self._group_by_site)
+        self._by_site = lru_cache(kept)(self._group_by_site)
+        self._load_keys = [_LoadKeys(hour) for hour in range(24)]
+        self._round: dict[int, int] = {}  # By IMSI, for the searches under way.
 
-    def begin(self, sub: Subscriber, now: float, seconds: float) -> None:
-        sub.paging = Paging(now, self._rounds(sub, now), [(now, seconds)])
+    def begin(self, sub: Subscriber, now: float, seconds: float, service: str = "data") -> None:
+        sub.paging = Paging(now, self._rounds(sub, now), [(now, seconds)], service=service)
+        self._round[sub.imsi] = 0
 
     def next_round(self, sub: Subscriber, now: float) -> Page | None:
         """None when no round is left. An unconfirmed new identity is paged beside the old one."""
@@ -35,17 +56,24 @@ class Pager:
         if cells is None:
             return None
         paging.due = now + PAGING_ROUND
+        self._round[sub.imsi] += 1
         count = self._tally.add
         count(paging.started, "rounds")
         count(paging.started, "cells_paged", len(cells))
+        identities = [TempId(tmsi) for tmsi in (sub.tmsi, sub.old_tmsi) if tmsi is not None]
         parts = []
+        messages = size = 0
         for tacs, sites, members in self._by_site(cells):
-            for tmsi in (sub.tmsi, sub.old_tmsi):
-                if tmsi is not None:
-                    data = encode_page(self._core, sub.imsi, TempId(tmsi), tacs)
-                    count(paging.started, "paging_messages", sites)
-                    count(paging.started, "paging_bytes", sites * len(data))
-                    parts.append((data, members))
+            for identity in identities:
+                data = encode_page(self._core, sub.imsi, identity, tacs)
+                messages += sites
+                size += sites * len(data)
+                parts.append((data, members))
+        count(paging.started, "paging_messages", messages)
+        count(paging.started, "paging_bytes", size)
+        if paging.started >= self._tally.counted_from:
+            keys = self._load_keys[int(now // 3600) % 24]
+            self._tally.counts.update(map(keys.__getitem__, cells * len(identities)))
         return Page(sub.imsi, now, tuple(parts))
 
     def end(self, sub: Subscriber, outcome: str) -> float:
@@ -53,12 +81,17 @@ class Pager:
         paging, sub.paging = sub.paging, None
         if paging is None:
             return 0.0
+        count, number = self._tally.add, self._round.pop(sub.imsi)
         for time, _ in paging.calls:
-            self._tally.add(time, outcome)
+            count(time, outcome)
+            if outcome == "answered":
+                # The answer is the UE's latest message.
+                count(time, f"{FOUND}:{number}")
+                count(time, f"{DELAY}:{round(10 * max(0.0, sub.seen_at - time))}")
         return max(seconds for _, seconds in paging.calls)
 
     def _rounds(self, sub: Subscriber, now: float) -> Iterator[Cells]:
-        area = self._area(sub.tacs)
+        area = self._area(sub.tacs) if sub.area is None else sub.area
         last: Cells = ()
         for cells in self._policy.rounds(sub, area, now):
             if cells:
@@ -68,14 +101,20 @@ class Pager:
             yield area
 
     def _group_by_site(self, cells: Cells) -> list[tuple[Cells, int, Cells]]:
-        """A site's message names its paged TAs. Returns (TACs, sites, cells) for each message."""
+        """A site's message names up to 16 paged TAs. Returns (TACs, sites, cells) for each."""
         sites: dict[int, list[int]] = {}
         for cell in cells:
             sites.setdefault(self._topology.sites[cell], []).append(cell)
+        tac_of = self._topology.tacs
         groups: dict[Cells, list[list[int]]] = {}
         for members in sites.values():
-            tacs = tuple(sorted({self._topology.tacs[cell] for cell in members}))
-            groups.setdefault(tacs, []).append(members)
+            tacs = tuple(sorted({tac_of[cell] for cell in members}))
+            if len(tacs) <= MAX_LIST:
+                groups.setdefault(tacs, []).append(members)
+                continue
+            for start in range(0, len(tacs), MAX_LIST):
+                part = tacs[start : start + MAX_LIST]
+                groups.setdefault(part, []).append([c for c in members if tac_of[c] in part])
         return [
             (tacs, len(group), tuple(cell for members in group for cell in members))
             for tacs, group in groups.items()

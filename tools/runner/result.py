@@ -4,6 +4,7 @@ from typing import Any
 
 from protocol import scheme_messages
 from protocol.nas import codec
+from tools.runner.paging_figures import paging_figures
 from tools.runner.shard import Totals
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.workload import World
@@ -46,6 +47,7 @@ def summarise(
             "messages": counts["paging_messages"],
             "bytes": counts["paging_bytes"],
         },
+        **paging_figures(scenario, world, counts),
         "cost": int(cost) if cost.is_integer() else cost,
         "messages": messages,
         "bytes": sum(entry["bytes"] for entry in messages.values()),
