@@ -1,0 +1,77 @@
+"""Predicts a table's cost by walking the observed paths again, drawing lists as the node will."""
+
+import math
+import random
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from scipy.special import pdtr
+
+from optimizer.etam.traffic import Lists, Traffic
+
+_QUANTILES = 15
+
+
+class Replay(NamedTuple):
+    """Rates per day, and for each TA the quantiles of gamma among the UEs that drew there."""
+
+    updates: float
+    cells_paged: float
+    gammas: dict[int, list[float]]
+
+
+def drawn_value(draw: str, gamma: float, quantiles: Sequence[float], uniform: float) -> float:
+    """The paper's V. The node's policy computes the same."""
+    if draw == "poisson":
+        return float(pdtr(int(100 * uniform), math.floor(1 / gamma + 1e-9))) if gamma else 0.0
+    if draw == "rank":
+        below, through = bisect_left(quantiles, gamma), bisect_right(quantiles, gamma)
+        return (below + uniform * (through - below + 1)) / (len(quantiles) + 1)
+    return uniform
+
+
+def replay(
+    traffic: Traffic,
+    lists: Lists,
+    gammas: Mapping[int, Sequence[float]],
+    *,
+    draw: str,
+    last_ta: bool,
+    update_cost: float,
+    rng: random.Random,
+) -> Replay:
+    cumulative = {tac: list(accumulate(p for _, p in row))[:-1] for tac, row in lists.items()}
+    met: defaultdict[int, list[float]] = defaultdict(list)
+    updates = cells_paged = 0
+    for path in traffic.paths:
+        held: frozenset[int] = frozenset()
+        here, calls, crossings, cells = None, 0, 0, 0
+        for tac in path:
+            if tac is None:
+                calls += 1
+                cells_paged += cells
+                continue
+            crossings += here is not None
+            if tac not in held:
+                value = rng.random()
+                if total := calls + update_cost * crossings:
+                    met[tac].append(calls / total)
+                    value = drawn_value(draw, calls / total, gammas.get(tac, ()), value)
+                held = lists[tac][bisect_left(cumulative[tac], value)][0]
+                if here is not None:
+                    updates += 1
+                    held = held | {here} if last_ta else held
+                cells = traffic.cells(held)
+            here = tac
+    quantiles = {tac: _quantiles(values) for tac, values in met.items()}
+    return Replay(updates / traffic.days, cells_paged / traffic.days, quantiles)
+
+
+def _quantiles(values: list[float]) -> list[float]:
+    values.sort()
+    if len(values) <= _QUANTILES:
+        return values
+    return [values[len(values) * k // (_QUANTILES + 1)] for k in range(1, _QUANTILES + 1)]
