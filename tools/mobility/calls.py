@@ -1,30 +1,78 @@
-"""Incoming calls as a Poisson process."""
+"""Incoming calls as a Poisson process, whose rate may follow the time of day."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tools.mobility.streams import Streams
+from tools.mobility.streams import Floats, Streams
 
 DAY = 86400.0
 
+_QUARTER = 900.0  # Clocks change on a quarter of an hour.
+_LAST_DATE = 2.5e11  # Near the year 9999, where `datetime` ends.
+
+
+@dataclass(frozen=True)
+class CallShape:
+    """`curve` weighs equal parts of the local day. `duration` is a mean, in seconds."""
+
+    curve: tuple[float, ...] = ()
+    duration: float = 0.0
+    timezone: str = "UTC"
+
 
 class PoissonCalls:
-    """The calls to some UEs, each from its power-on, handed out span by span."""
+    """The calls to some UEs, each from its power-on, handed out span by span.
+
+    Under a curve, calls are drawn at the peak rate and then thinned.
+    """
 
     def __init__(
-        self, names: Sequence[str], power_on: Sequence[float], per_day: float, seed: int
+        self,
+        names: Sequence[str],
+        power_on: Sequence[float],
+        per_day: float | Sequence[float],
+        seed: int,
+        shape: CallShape | None = None,
     ) -> None:
+        self._shape = shape = shape or CallShape()
         self._streams = Streams.named(seed, "calls", names)
-        self._mean_gap = DAY / per_day
+        self._thinning = Streams.named(seed, "call curve", names if shape.curve else ())
+        self._lengths = Streams.named(seed, "call durations", names if shape.duration else ())
+        self._kept = np.array(shape.curve or [1.0]) / max(shape.curve, default=1.0)
+        with np.errstate(divide="ignore", over="ignore"):  # At a rate of 0, no call ever comes.
+            self._mean_gap = DAY * self._kept.mean() / np.full(len(names), per_day, dtype=float)
         self._next = np.array(power_on) - self._mean_gap * np.log(self._streams.uniform())
 
-    def take(self, until: float) -> Iterator[tuple[int, float]]:
-        """Yield (position in `names`, time) for the calls up to `until` not yet taken."""
+    def take(self, until: float) -> Iterator[tuple[int, float, float]]:
+        """Yield (position in `names`, time, duration) for the calls up to `until` not yet taken."""
         while True:
             times = self._next.round(3)
             due = np.flatnonzero(times <= until)
             if not due.size:
                 return
-            yield from zip(due.tolist(), times[due].tolist(), strict=True)
-            self._next[due] -= self._mean_gap * np.log(self._streams.uniform(due))
+            self._next[due] -= self._mean_gap[due] * np.log(self._streams.uniform(due))
+            if self._shape.curve:
+                parts = _time_of_day(times[due], self._shape.timezone) * len(self._kept) // DAY
+                chances = self._kept[parts.astype(np.intp) % len(self._kept)]
+                due = due[self._thinning.uniform(due) < chances]
+            durations = np.zeros(len(due))
+            if self._shape.duration:
+                durations = (-self._shape.duration * np.log(self._lengths.uniform(due))).round(3)
+            yield from zip(due.tolist(), times[due].tolist(), durations.tolist(), strict=True)
+
+
+def utc_offset(time: float, timezone: str) -> float:
+    """Seconds by which the zone's clocks are ahead at that Unix time."""
+    moment = datetime.fromtimestamp(min(max(time, 0), _LAST_DATE), ZoneInfo(timezone))
+    return (moment.utcoffset() or timedelta()).total_seconds()
+
+
+def _time_of_day(times: Floats, timezone: str) -> Floats:
+    quarters, which = np.unique(times // _QUARTER * _QUARTER, return_inverse=True)
+    offsets = np.array([utc_offset(quarter, timezone) for quarter in quarters.tolist()])
+    seconds: Floats = (times + offsets[which]) % DAY
+    return seconds

@@ -1,152 +1,171 @@
-"""The built-in city: people who leave home, go to work, run errands and come back."""
+"""People with homes and workplaces: the activity-based city, and commuters on fixed routes.
 
-from collections.abc import Iterator, Sequence
-from itertools import count
-from typing import NamedTuple
+The city follows the model in the paper on the profile-based scheme. That paper prints none of
+its matrices, so the numbers here are ours, and are not fitted to data.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from tools.mobility.calls import DAY
-from tools.mobility.layout import Coverage
+from tools.mobility.model import HOUR, Setting, Travellers
+from tools.mobility.people import person_types
 from tools.mobility.streams import Floats, Indices, Streams
 
-HOUR = 3600.0
+HOME, WORK, SCHOOL, ERRAND, LEISURE = range(5)
 
+# The hours at which morning, afternoon, evening and night begin.
+_PERIODS = np.array([5, 12, 17, 21])
+# By person type and period, the pull of home, work, school, an errand and leisure.
+_PULL = np.array(
+    [
+        [[2, 94, 0, 3, 1], [45, 3, 0, 34, 18], [58, 0, 0, 20, 22], [1, 0, 0, 0, 0]],
+        [[8, 68, 0, 18, 6], [42, 4, 0, 36, 18], [66, 0, 0, 14, 20], [1, 0, 0, 0, 0]],
+        [[3, 2, 90, 2, 3], [42, 12, 3, 15, 28], [58, 6, 0, 8, 28], [1, 0, 0, 0, 0]],
+        [[40, 0, 0, 42, 18], [54, 0, 0, 28, 18], [80, 0, 0, 7, 13], [1, 0, 0, 0, 0]],
+    ]
+)
+_WEEKEND = np.array([1, 0.015, 0, 1, 1.5])
+# By the activity that ends, a factor on the pull of the next.
+_FOLLOWS = np.array(
+    [
+        [1, 1, 1, 0.6, 0.6],
+        [1.5, 0, 0, 1, 1],
+        [1.5, 1, 0, 1, 1],
+        [2, 1, 1, 1, 0.7],
+        [3, 1, 1, 0.7, 0.5],
+    ]
+)
+# By person type and activity, the mean duration in hours.
+_DURATIONS = np.array(
+    [[3, 8.5, 0, 0.7, 1.8], [3, 4.5, 0, 0.8, 1.8], [3, 3.5, 6.5, 0.6, 2], [3, 0, 0, 1, 2]]
+)
+_SPREADS = np.array([0.6, 0.06, 0.06, 0.7, 0.5])  # By activity, as a share of the mean.
+_RISES = np.array([7.5, 9.5, 7.75, 9.75])  # By person type, the hour of the day's first choice.
+_EXPLORES = np.array([0.2, 0.2, 0.3, 0.3])  # The share of outings that go somewhere new.
+_COMMUTER_STAYS = np.array([8.5, 4.5, 6.5, 2.0])
 
-class Kind(NamedTuple):
-    """A kind of person. `works` and `errand` are chances; `leaves` and `shift` are hours."""
-
-    share: float
-    works: float  # On a weekday.
-    leaves: float
-    shift: float
-    errand: float  # For each of the day's openings.
-    explores: float  # The share of errands that go somewhere new.
-
-
-KINDS = {
-    "commuter": Kind(share=0.50, works=0.95, leaves=7.5, shift=8.5, errand=0.25, explores=0.2),
-    "part-timer": Kind(share=0.20, works=0.70, leaves=10.0, shift=4.5, errand=0.40, explores=0.2),
-    "homebody": Kind(share=0.22, works=0.0, leaves=11.0, shift=0.0, errand=0.30, explores=0.1),
-    "roamer": Kind(share=0.08, works=0.0, leaves=8.5, shift=0.0, errand=0.95, explores=0.9),
-}
-
-_OPENINGS = 5  # Errands that a day has room for.
 _HAUNTS = 3
-_WEEKEND_WORK = 0.15
+_FARTHEST = 11  # Mast spacings from home.
 _LONGEST_TRIP = 1.5 * HOUR
-_ROUTE_POINTS = 64
-_CROWD = 2048  # People planned at once; this bounds memory.
 
 
-class Moves(NamedTuple):
-    """Parallel arrays. A UE's moves are in order of time."""
-
-    ues: Indices
-    times: Floats
-    cells: Indices
-
-
-class City:
-    """Moves for any names; a person's do not depend on who else is asked for."""
-
-    def __init__(self, positions: Sequence[tuple[float, float]], seed: int) -> None:
-        self._coverage = Coverage(positions)
-        self._seed = seed
-
-    def days(self, names: Sequence[str]) -> Iterator[Moves]:
-        """Yield each day's moves, without end. The first day opens with the power-ons."""
-        crowds = [
-            _Crowd(self._coverage, names[first : first + _CROWD], first, self._seed)
-            for first in range(0, max(1, len(names)), _CROWD)
-        ]
-        for day in count():
-            parts = [moves for crowd in crowds for moves in crowd.live(day)]
-            yield Moves(
-                np.concatenate([part.ues for part in parts]),
-                np.concatenate([part.times for part in parts]),
-                np.concatenate([part.cells for part in parts]),
-            )
+def _transitions() -> Floats:
+    """Chances by weekend, person type, period, last activity and next activity."""
+    weights = _PULL[:, :, None, :] * _FOLLOWS
+    both = np.stack([weights, weights * _WEEKEND])
+    chances: Floats = both / both.sum(axis=-1, keepdims=True)
+    return chances
 
 
-class _Trip(NamedTuple):
-    """One leg of everyone's day. Who skips it has the same origin and goal."""
-
-    origin: Floats
-    goal: Floats
-    leaves: Floats
-    arrives: Floats
+TRANSITIONS = _transitions()
+_LIMITS = TRANSITIONS.cumsum(axis=-1)[..., :-1]
 
 
-class _Crowd:
-    """People with their lasting habits. Every draw advances everyone's stream alike."""
+class _Residents(Travellers):
+    """Each keeps a type, a home, a workplace, a usual time to set out and a speed."""
 
-    def __init__(self, coverage: Coverage, names: Sequence[str], first: int, seed: int) -> None:
-        self._coverage = coverage
-        self._rows = np.arange(len(names))
-        self._first = first
-        self._random = random = Streams.named(seed, "city", names)
-
-        kinds = np.array(list(KINDS.values()))
-        traits = kinds[np.searchsorted(kinds[:-1, 0].cumsum(), random.uniform())]
-        _, self._works, leaves, self._shift, self._errand, self._explores = traits.T
-        self._leaves = (leaves + random.between(-1.5, 1.5)) * HOUR
+    def __init__(self, setting: Setting, names: Sequence[str]) -> None:
+        super().__init__(setting, names)
+        random, coverage = self.random, self.coverage
+        self.types = person_types(names, setting.people, setting.seed)
+        self.rises = (_RISES[self.types] + random.between(-1.5, 1.5)) * HOUR
         self._speed = random.between(4, 12)
 
         masts = random.index(len(coverage.masts))
-        self._pitch = coverage.pitch[masts, None]
-        self._home = self._spot_near(coverage.masts[masts])
-        inward = 0.7 * (np.median(coverage.masts, axis=0) - self._home)
-        reach = 8 * self._pitch
+        self.home = self.spot_by(masts, random)
+        pitch = coverage.pitch[masts]
+        # The unit of distance. Slow people live in a smaller world, so that trips fit in a day.
+        self.unit = pitch[:, None]
+        if (speed := setting.metres_per_second(pitch)) is not None:
+            self.unit = np.clip(speed * 2 * HOUR / _FARTHEST, pitch / 5, pitch)[:, None]
+
+        inward = 0.7 * (np.median(coverage.masts, axis=0) - self.home)
+        reach = 8 * self.unit
         inward *= reach / np.maximum(np.hypot(inward[:, :1], inward[:, 1:]), reach)
-        self._work = self._spot_near(self._home + inward + self._pitch * random.offset(1, 6))
-        self._haunts = np.array([self._errand_spot() for _ in range(_HAUNTS)])
+        self.work = self.spot_near(self.home + inward + self.unit * random.offset(1, 6), random)
 
-    def live(self, day: int) -> Iterator[Moves]:
-        if day == 0:
-            homes = self._coverage.cell_at(self._home)
-            yield Moves(self._first + self._rows, np.zeros(len(homes)), homes)
-        trips = self._plan(weekend=day % 7 >= 5)
-        # A day that runs late is squeezed, so that everyone is home before midnight.
-        squeeze = np.minimum(1, (DAY - 60) / trips[-1].arrives)
-        along = np.linspace(0, 1, _ROUTE_POINTS)
-        for origin, goal, leaves, arrives in trips:
-            going = np.flatnonzero(arrives > leaves)
-            route = origin[going, None] * (1 - along[:, None]) + goal[going, None] * along[:, None]
-            cells = self._coverage.cell_at(route)
-            rows, steps = np.nonzero(cells[:, 1:] != cells[:, :-1])
-            ues = going[rows]
-            times = (leaves[ues] + (arrives - leaves)[ues] * along[steps + 1]) * squeeze[ues]
-            yield Moves(self._first + ues, (day * DAY + times).round(3), cells[rows, steps + 1])
+    def spot_near(self, points: Floats, random: Streams) -> Floats:
+        return self.spot_by(self.coverage.mast_at(points), random)
 
-    def _plan(self, weekend: bool) -> list[_Trip]:
-        random = self._random
-        works = random.uniform() < self._works * (_WEEKEND_WORK if weekend else 1)
-        stops = [(works, self._work, (self._shift + random.between(-0.5, 0.5)) * HOUR)]
-        for _ in range(_OPENINGS):
-            # Squaring makes the first haunt the favourite.
-            haunt = self._haunts[(random.uniform() ** 2 * _HAUNTS).astype(np.intp), self._rows]
-            new = random.uniform() < self._explores
-            place = np.where(new[:, None], self._errand_spot(), haunt)
-            stops.append((random.uniform() < self._errand, place, random.between(0.2, 1.8) * HOUR))
-        stops.append((np.full(len(works), True), self._home, np.zeros(len(works))))
+    def travel_time(self, ues: Indices, metres: Floats, pitch: Floats) -> Floats:
+        if self.setting.speed or self.setting.cells_per_hour:
+            return super().travel_time(ues, metres, pitch)
+        return np.minimum(metres / self._speed[ues], _LONGEST_TRIP)
 
-        now = self._leaves + (random.between(-0.4, 0.4) + 2 * (weekend & ~works)) * HOUR
-        here = self._home
-        trips = []
-        for goes, place, stay in stops:
-            goal = np.where(goes[:, None], place, here)
-            travel = np.minimum(np.hypot(*(goal - here).T) / self._speed, _LONGEST_TRIP)
-            trips.append(_Trip(here, goal, now, now + travel))
-            here, now = goal, now + travel + stay * goes
-        return trips
 
-    def _errand_spot(self) -> Floats:
-        return self._spot_near(self._home + self._pitch * self._random.offset(2, 11))
+class City(_Residents):
+    """The next activity is drawn from the last one and the time; then its place and duration."""
 
-    def _spot_near(self, points: Floats) -> Floats:
-        """A place by the nearest mast, which keeps people inside the network."""
-        masts = self._coverage.mast_at(points)
-        aside = self._coverage.pitch[masts, None] * self._random.offset(0.05, 0.4)
-        spots: Floats = self._coverage.masts[masts] + aside
-        return spots
+    def __init__(self, setting: Setting, names: Sequence[str]) -> None:
+        super().__init__(setting, names)
+        everyone = np.arange(len(names))
+        school = self.spot_near(self.home + self.unit * self.random.offset(2, 8), self.random)
+        haunts = [self._outing(everyone) for _ in range(2 * _HAUNTS)]
+        self._places = np.array([self.home, self.work, school, *haunts])
+        self.activity = np.full(len(names), HOME)
+        self.place(self.home, self._morning(everyone, np.zeros(len(names))))
+
+    def destination(self, ues: Indices) -> Floats:
+        random, types = self.random.of(ues), self.types[ues]
+        day, second = np.divmod(self.now[ues], DAY)
+        period = np.searchsorted(_PERIODS, second / HOUR, side="right") - 1  # -1 is night too.
+        limits = _LIMITS[_is_weekend(day).astype(np.intp), types, period, self.activity[ues]]
+        self.activity[ues] = activity = (random.uniform()[:, None] > limits).sum(axis=1)
+
+        # Squaring makes the first haunt the favourite.
+        haunt = (random.uniform() ** 2 * _HAUNTS).astype(np.intp) + _HAUNTS * (activity == LEISURE)
+        out = activity >= ERRAND
+        goal: Floats = self._places[np.where(out, ERRAND + haunt, activity), ues]
+        new = out & (random.uniform() < _EXPLORES[types])
+        goal[new] = self._outing(ues[new])
+        return goal
+
+    def departure(self, ues: Indices, arrives: Floats) -> Floats:
+        activity = self.activity[ues]
+        stretch = 1 + _SPREADS[activity] * self.random.of(ues).between(-1, 1)
+        ends = arrives + _DURATIONS[self.types[ues], activity] * stretch * HOUR
+        # A stay at home that reaches into the night lasts until the morning.
+        day = np.floor(arrives / DAY - _PERIODS[0] / 24)
+        sleeps = (activity == HOME) & (ends >= day * DAY + _PERIODS[-1] * HOUR)
+        return np.where(sleeps, np.maximum(self._morning(ues, day + 1), arrives), ends)
+
+    def _morning(self, ues: Indices, day: Floats) -> Floats:
+        late = self.random.of(ues).between(-0.4, 0.4) + 2 * _is_weekend(day)
+        mornings: Floats = day * DAY + self.rises[ues] + late * HOUR
+        return mornings
+
+    def _outing(self, ues: Indices) -> Floats:
+        random = self.random.of(ues)
+        return self.spot_near(self.home[ues] + self.unit[ues] * random.offset(2, _FARTHEST), random)
+
+
+class Commuters(_Residents):
+    """Out and back by one route, at the same times every day, give or take the jitter."""
+
+    def __init__(self, setting: Setting, names: Sequence[str]) -> None:
+        super().__init__(setting, names)
+        self._away = np.full(len(names), False)
+        self._usual = self.rises.copy()  # The next departure, without jitter.
+        self.place(self.home, np.maximum(self._jittered(np.arange(len(names))), 1))
+
+    def destination(self, ues: Indices) -> Floats:
+        self._away[ues] ^= True
+        return np.where(self._away[ues, None], self.work[ues], self.home[ues])
+
+    def departure(self, ues: Indices, arrives: Floats) -> Floats:
+        stay = _COMMUTER_STAYS[self.types[ues]] * HOUR
+        done = self._usual[ues] + (arrives - self.now[ues]) + stay
+        morning = self.rises[ues] + DAY * np.ceil((arrives - self.rises[ues]) / DAY)
+        # Jitter can bring someone home early; that must not start a second round that day.
+        morning = np.where(morning < self._usual[ues], morning + DAY, morning)
+        self._usual[ues] = np.where(self._away[ues], done, morning)
+        return np.maximum(self._jittered(ues), arrives)
+
+    def _jittered(self, ues: Indices) -> Floats:
+        return self._usual[ues] + self.setting.jitter * self.random.of(ues).between(-1, 1)
+
+
+def _is_weekend(day: Floats) -> Floats:
+    return (day % 7 >= 5).astype(float)

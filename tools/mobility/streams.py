@@ -13,8 +13,9 @@ Indices = NDArray[np.intp]
 class Streams:
     """One SplitMix64 stream for each UE, all advanced at once."""
 
-    def __init__(self, states: NDArray[np.uint64]) -> None:
+    def __init__(self, states: NDArray[np.uint64], ues: Indices | None = None) -> None:
         self._states = states
+        self._ues = slice(None) if ues is None else ues
 
     @classmethod
     def named(cls, seed: int, purpose: str, names: Sequence[str]) -> "Streams":
@@ -23,8 +24,13 @@ class Streams:
         )
         return cls(np.frombuffer(digests, dtype="<u8").astype(np.uint64))
 
-    def uniform(self, ues: Indices | slice = slice(None)) -> Floats:
+    def of(self, ues: Indices) -> "Streams":
+        """A view whose draws advance the streams of these UEs alone."""
+        return Streams(self._states, ues)
+
+    def uniform(self, chosen: Indices | None = None) -> Floats:
         """The next number, strictly between 0 and 1, of each chosen UE."""
+        ues = self._ues if chosen is None else chosen
         self._states[ues] += np.uint64(0x9E3779B97F4A7C15)
         mixed = self._states[ues]
         mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -17,6 +17,10 @@ FORMAT = 1
 DEFAULT_UES = 1000
 DEFAULT_DAYS = 1.0
 MAX_AREAS = 65533  # A TAC has 16 bits, and 0000 and FFFE are reserved.
+PERSON_TYPES = ("full-time", "part-time", "student", "not-employed")
+DEFAULT_PEOPLE = dict(zip(PERSON_TYPES, (0.45, 0.15, 0.18, 0.22), strict=True))
+# The curve named "daily", hour by hour from midnight. It is not fitted to data.
+DAILY_CURVE = (2, 1, 1, 1, 1, 2, 4, 8, 13, 17, 19, 19, 18, 17, 17, 18, 19, 20, 19, 17, 14, 11, 7, 4)
 
 
 class Outage(msgspec.Struct, frozen=True):
@@ -45,7 +49,19 @@ class Scenario(msgspec.Struct, kw_only=True):
     timezone: str = "UTC"
     ues: int | None = None
     days: float | None = None
+    mobility: str = "city"
+    layout: str = "hexagonal"
+    layout_cells: int = 397
+    cell_radius: float | None = None
+    speed: float | None = None
+    cells_per_hour: float | None = None
+    pause: float = 0.0
+    jitter: float = 300.0
+    people: dict[str, float] = msgspec.field(default_factory=DEFAULT_PEOPLE.copy)
     calls_per_day: float = 9.0
+    class_calls: dict[str, float] = {}
+    call_curve: tuple[float, ...] = ()
+    call_duration: float = 0.0
     service: str = "data"
     seed: int = 1
     tas: int | None = None
@@ -70,12 +86,26 @@ _PATHS = ("trace", "cells", "calls", "tables")
 _SWITCHES = ("sweep", "reallocate", "security_header", "report_cells")
 _WHOLE_RANGES = {
     "ues": (1, 10_000_000),
+    "layout_cells": (1, 1_000_000),
     "seed": (0, 2**63 - 1),
     "tas": (1, MAX_AREAS),
     "rounds": (1, 100),
     "jobs": (1, 1024),
 }
 _NUMBER_LIMITS = {"days": 3660, "calls_per_day": 86400, "update_cost": 10**9}
+_NUMBER_RANGES = {
+    "cell_radius": (10, 100_000),
+    "speed": (0.01, 150),
+    "cells_per_hour": (0.01, 1000),
+}
+_LONGEST = {"pause": "52w", "jitter": "3h", "call_duration": "1d"}
+_CHOICES = {
+    "mobility": ("city", "commuter", "waypoint", "walk"),
+    "layout": ("hexagonal", "grid"),
+}
+_MOST_CURVE_PARTS = 96
+_LAYOUT_KEYS = ("layout", "layout_cells", "cell_radius")
+_MOVE_KEYS = ("mobility", "speed", "cells_per_hour", "pause", "jitter")
 _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _TRUTHS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
@@ -104,7 +134,21 @@ def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]
             raise InputError(
                 f"{entries[key][1]}: {key} sizes the built-in city and cannot go with a trace"
             )
+    _check_generated(scenario, {key: origin for key, (_, origin) in entries.items()})
     return scenario
+
+
+def _check_generated(scenario: Scenario, origins: dict[str, str]) -> None:
+    """Refuse keys that describe something that is not generated."""
+    clashes = (
+        (scenario.trace, _MOVE_KEYS + _LAYOUT_KEYS, "shapes generated moves", "a trace"),
+        (scenario.cells, _LAYOUT_KEYS, "shapes generated cells", "a cells file"),
+        (scenario.speed, ("cells_per_hour",), "sets the speed", "speed; set one to off"),
+    )
+    for other, keys, does, name in clashes:
+        for key in keys:
+            if other is not None and key in origins and getattr(scenario, key) is not None:
+                raise InputError(f"{origins[key]}: {key} {does} and cannot go with {name}")
 
 
 def parse_duration(value: object, name: str = "a duration") -> float:
@@ -164,6 +208,25 @@ def _convert(key: str, value: object) -> object:
         return 0.0 if value == "off" else parse_duration(value, key)
     if key == "loss" or key in _NUMBER_LIMITS:
         return _number(key, value)
+    if key in _NUMBER_RANGES:
+        unset = value == "off" and key != "cell_radius"
+        return None if unset else _bounded(key, value, *_NUMBER_RANGES[key])
+    if key in _LONGEST:
+        seconds = parse_duration(value, key)
+        if seconds > parse_duration(_LONGEST[key]):
+            raise ValueError(f"{key} must be at most {_LONGEST[key]}, not {value!r}")
+        return seconds
+    if key in _CHOICES:
+        return _choice(key, value, _CHOICES[key])
+    if key == "people":
+        shares = _by_type(key, {value: 1} if _is_word(value) else value, 10**9)
+        if not any(shares.values()):
+            raise ValueError("people must give some person type a share above 0")
+        return shares
+    if key == "class_calls":
+        return _by_type(key, value, _NUMBER_LIMITS["calls_per_day"])
+    if key == "call_curve":
+        return _curve(value)
     if key == "outage":
         return _outages(value)
     return _text(key, value)
@@ -188,6 +251,57 @@ def _number(key: str, value: object) -> float:
         raise ValueError(f"{key} must be {low} and at most {_NUMBER_LIMITS[key]}, not {value}")
     # A whole weight keeps the cost a whole number.
     return int(number) if key == "update_cost" and number.is_integer() else number
+
+
+def _bounded(key: str, value: object, low: float, high: float) -> float:
+    try:
+        number = float(str(value))
+    except ValueError:
+        number = math.nan
+    if not low <= number <= high:
+        raise ValueError(f"{key} must be a number from {low} to {high}, not {value!r}")
+    return number
+
+
+def _choice(name: str, value: object, choices: tuple[str, ...]) -> str:
+    if str(value) not in choices:
+        close = difflib.get_close_matches(str(value).lower(), choices, n=1)
+        hint = f"; did you mean {close[0]!r}?" if close else ""
+        listed = f"{', '.join(choices[:-1])} or {choices[-1]}"
+        raise ValueError(f"{name} must be {listed}, not {value!r}{hint}")
+    return str(value)
+
+
+def _is_word(value: object) -> bool:
+    return isinstance(value, str) and not re.search("[:=]", value)
+
+
+def _by_type(key: str, value: object, high: float) -> dict[str, float]:
+    """From a table, or from text like `student:20,full-time:5`."""
+    if isinstance(value, str):
+        pairs = [re.split("[:=]", item) for item in value.strip("{ }").split(",") if item.strip()]
+        if all(len(pair) == 2 for pair in pairs):
+            value = {kind.strip(" \"'"): number for kind, number in pairs}
+    if not isinstance(value, dict):
+        raise ValueError(f"{key} must be a table, or like student:20,full-time:5, not {value!r}")
+    return {
+        _choice(f"a type in {key}", kind, PERSON_TYPES): _bounded(f"{key}.{kind}", number, 0, high)
+        for kind, number in value.items()
+    }
+
+
+def _curve(value: object) -> tuple[float, ...]:
+    if value in ("flat", "daily"):
+        return () if value == "flat" else tuple(map(float, DAILY_CURVE))
+    parts = value.strip("[ ]").split(",") if isinstance(value, str) else value
+    if not isinstance(parts, list | tuple) or not 2 <= len(parts) <= _MOST_CURVE_PARTS:
+        raise ValueError(
+            f"call_curve must be flat, daily, or 2 to {_MOST_CURVE_PARTS} weights, not {value!r}"
+        )
+    weights = tuple(_bounded("a weight in call_curve", part, 0, 10**9) for part in parts)
+    if not any(weights):
+        raise ValueError("call_curve must have a weight above 0")
+    return weights
 
 
 def _text(key: str, value: object) -> str:

@@ -1,16 +1,16 @@
-"""Merge recorded events, the city's moves and generated calls into batches."""
+"""Merge recorded events, generated moves and generated calls into batches."""
 
 import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import itemgetter
 
 import numpy as np
 
-from tools.mobility.calls import DAY, PoissonCalls
-from tools.mobility.city import City
+from tools.mobility.calls import DAY, CallShape, PoissonCalls
+from tools.mobility.model import Mobility
 from tools.scenarios.workload import Batch, Event, Happening
 
 SPAN = 6 * 3600.0
@@ -24,7 +24,8 @@ _CALL_IN = int(Happening.CALL_IN)
 class Timeline:
     """A `Workload`. `recorded` holds each UE's events from files and outages, in order.
 
-    `power_on` is infinite for a UE that has calls but no moves.
+    `power_on` is infinite for a UE that has calls but no moves. `calls_per_day` has a rate
+    for each UE, or is empty if no calls are generated.
     """
 
     names: list[str]
@@ -32,20 +33,22 @@ class Timeline:
     end: float
     recorded: dict[int, list[Event]]
     power_on: list[float]
-    calls_per_day: float
+    calls_per_day: list[float]
     seed: int
-    city: City | None = None
+    call_shape: CallShape = field(default_factory=CallShape)
+    mobility: Mobility | None = None
 
     def batches(self, ues: range) -> Iterator[Batch]:
         calls = None
         if self.calls_per_day:
             names = [self.names[ue] for ue in ues]
             power_on = [self.power_on[ue] for ue in ues]
-            calls = PoissonCalls(names, power_on, self.calls_per_day, self.seed)
-        city_spans = None
-        if self.city is not None:
+            rates = [self.calls_per_day[ue] for ue in ues]
+            calls = PoissonCalls(names, power_on, rates, self.seed, self.call_shape)
+        move_spans = None
+        if self.mobility is not None:
             residents = [ue for ue in ues if math.isfinite(self.power_on[ue])]
-            city_spans = self._city_spans(self.city, residents)
+            move_spans = self._move_spans(self.mobility, residents)
         taken = {ue: 0 for ue in ues if ue in self.recorded}
 
         for until in self._span_ends():
@@ -54,18 +57,18 @@ class Timeline:
                 last = bisect_right(self.recorded[ue], until, first, key=itemgetter(0))
                 if last > first:
                     events[ue], taken[ue] = self.recorded[ue][first:last], last
-            if city_spans is not None:
-                for ue, time, cell in next(city_spans):
+            if move_spans is not None:
+                for ue, time, cell in next(move_spans):
                     events[ue].append((time, _MOVE, cell))
             if calls is not None:
-                for index, time in calls.take(until):
-                    events[ues[index]].append((time, _CALL_IN, 0.0))
+                for index, time, duration in calls.take(until):
+                    events[ues[index]].append((time, _CALL_IN, duration))
             yield until, {ue: sorted(events[ue], key=EVENT_ORDER) for ue in sorted(events)}
 
     def _span_ends(self) -> list[float]:
         """Every span if events are generated; else only those in which some UE has an event."""
         spans: Iterable[int]
-        if self.city is not None or self.calls_per_day:
+        if self.mobility is not None or self.calls_per_day:
             spans = range(1, math.ceil((self.end - self.start) / SPAN))
         else:
             times = (event[0] for events in self.recorded.values() for event in events)
@@ -73,13 +76,13 @@ class Timeline:
         ends = (self.start + span * SPAN for span in spans)
         return [*(until for until in ends if until < self.end), self.end]
 
-    def _city_spans(
-        self, city: City, residents: list[int]
+    def _move_spans(
+        self, mobility: Mobility, residents: list[int]
     ) -> Iterator[Iterable[tuple[int, float, int]]]:
         """For each span its moves, as (UE, time, cell)."""
-        since, until = -math.inf, 0.0
-        for rows, times, cells in city.days([self.names[ue] for ue in residents]):
-            ues = np.array(residents)[rows]
+        since, until = -math.inf, self.start
+        for rows, offsets, cells in mobility.days([self.names[ue] for ue in residents]):
+            ues, times = np.array(residents)[rows], (self.start + offsets).round(3)
             for _ in range(round(DAY / SPAN)):
                 until = min(until + SPAN, self.end)
                 now = (times > since) & (times <= until)

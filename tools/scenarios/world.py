@@ -8,10 +8,13 @@ from optimizer.areas import default_area_count, plan_areas
 from protocol.errors import InputError
 from protocol.topology import Topology
 from tools.importers.files import Cells, read_calls, read_cells, read_trace
-from tools.mobility.calls import DAY
-from tools.mobility.city import City
-from tools.mobility.layout import hexagonal_layout
-from tools.scenarios.scenario import DEFAULT_DAYS, DEFAULT_UES, Outage, Scenario
+from tools.mobility.calls import DAY, CallShape, utc_offset
+from tools.mobility.city import City, Commuters
+from tools.mobility.layout import Coverage, make_layout
+from tools.mobility.model import Crowd, Mobility, Setting
+from tools.mobility.people import person_types
+from tools.mobility.wander import Walkers, Waypoints
+from tools.scenarios.scenario import DEFAULT_DAYS, DEFAULT_UES, PERSON_TYPES, Outage, Scenario
 from tools.scenarios.timeline import EVENT_ORDER, Timeline
 from tools.scenarios.workload import Event, Happening, World
 
@@ -21,6 +24,13 @@ _OUTAGE_EDGES = {
     "coverage": (Happening.COVERAGE_LOST, Happening.COVERAGE_BACK),
 }
 _LONGEST_GENERATED_DAYS = 3660
+# Each model, what the notes call it, and its cells an hour if no speed is given.
+_MODELS: dict[str, tuple[type[Crowd], str, float | None]] = {
+    "city": (City, "the built-in city", None),
+    "commuter": (Commuters, "fixed commuter routes", None),
+    "waypoint": (Waypoints, "the random waypoint model", 3.0),
+    "walk": (Walkers, "a random walk", 3.0),
+}
 
 
 def build_world(scenario: Scenario) -> World:
@@ -29,9 +39,9 @@ def build_world(scenario: Scenario) -> World:
     cells = None if scenario.cells is None else read_cells(Path(scenario.cells))
     if scenario.trace is None:
         if cells is None:
-            layout = hexagonal_layout()
+            layout = make_layout(scenario.layout, scenario.layout_cells, scenario.cell_radius)
             cells = Cells([f"c{n}" for n in range(1, len(layout) + 1)], None, layout, None)
-        timeline = _city_timeline(scenario, cells, notes)
+        timeline = _generated_timeline(scenario, cells, notes)
     else:
         trace = read_trace(Path(scenario.trace), cells, scenario.timezone)
         cells = trace.cells
@@ -40,7 +50,7 @@ def build_world(scenario: Scenario) -> World:
 
     if scenario.calls is not None:
         _add_calls(timeline, Path(scenario.calls), scenario.timezone, notes)
-    elif scenario.calls_per_day and timeline.end - timeline.start > _LONGEST_GENERATED_DAYS * DAY:
+    elif timeline.calls_per_day and timeline.end - timeline.start > _LONGEST_GENERATED_DAYS * DAY:
         raise InputError(
             f"{scenario.trace}: the trace spans {(timeline.end - timeline.start) / DAY:,.0f} days, "
             "too long to generate calls for; check its times, or give --calls"
@@ -55,27 +65,49 @@ def build_world(scenario: Scenario) -> World:
     return World(topology, timeline, notes, areas_open=planned)
 
 
-def _call_rate(scenario: Scenario) -> float:
-    return scenario.calls_per_day if scenario.calls is None else 0
+def _call_rates(scenario: Scenario, names: Sequence[str]) -> list[float]:
+    by_type = [scenario.class_calls.get(kind, scenario.calls_per_day) for kind in PERSON_TYPES]
+    if scenario.calls is not None or not any(by_type):
+        return []
+    if not scenario.class_calls:
+        return [scenario.calls_per_day] * len(names)
+    return [by_type[kind] for kind in person_types(names, scenario.people, scenario.seed).tolist()]
 
 
-def _city_timeline(scenario: Scenario, cells: Cells, notes: list[str]) -> Timeline:
+def _call_shape(scenario: Scenario) -> CallShape:
+    return CallShape(scenario.call_curve, scenario.call_duration, scenario.timezone)
+
+
+def _generated_timeline(scenario: Scenario, cells: Cells, notes: list[str]) -> Timeline:
     if cells.positions is None:
         raise InputError(
             f"{scenario.cells}: generating moves needs cell positions; "
             "add lon,lat or x,y columns, or give --trace"
         )
     ues, days = scenario.ues or DEFAULT_UES, scenario.days or DEFAULT_DAYS
-    notes.append(f"Moves are synthetic, from the built-in city on {len(cells.names):,} cells.")
+    model, title, usual_pace = _MODELS[scenario.mobility]
+    notes.append(f"Moves are synthetic, from {title} on {len(cells.names):,} cells.")
+    setting = Setting(
+        Coverage(cells.positions),
+        scenario.seed,
+        scenario.people,
+        scenario.speed,
+        None if scenario.speed else scenario.cells_per_hour or usual_pace,
+        scenario.pause,
+        scenario.jitter,
+    )
+    names = [f"ue{n}" for n in range(1, ues + 1)]
+    start = -utc_offset(0, scenario.timezone) % DAY  # The first local midnight.
     return Timeline(
-        names=[f"ue{n}" for n in range(1, ues + 1)],
-        start=0.0,
-        end=days * DAY,
+        names=names,
+        start=start,
+        end=start + days * DAY,
         recorded={},
-        power_on=[0.0] * ues,
-        calls_per_day=_call_rate(scenario),
+        power_on=[start] * ues,
+        calls_per_day=_call_rates(scenario, names),
         seed=scenario.seed,
-        city=City(cells.positions, scenario.seed),
+        call_shape=_call_shape(scenario),
+        mobility=Mobility(model, setting),
     )
 
 
@@ -90,8 +122,9 @@ def _trace_timeline(scenario: Scenario, moves: dict[str, list[Event]]) -> Timeli
         end=max(max(moves[name])[0] for name in names),
         recorded={ue: moves[name] for ue, name in enumerate(names)},
         power_on=[time for time, _ in arrivals],
-        calls_per_day=_call_rate(scenario),
+        calls_per_day=_call_rates(scenario, names),
         seed=scenario.seed,
+        call_shape=_call_shape(scenario),
     )
 
 
@@ -110,15 +143,18 @@ def _add_calls(timeline: Timeline, path: Path, timezone: str, notes: list[str]) 
 
     times = [event[0] for events in calls.values() for event in events]
     outside = sum(not timeline.start <= time <= timeline.end for time in times)
-    if outside and timeline.city is not None:
+    if outside and timeline.mobility is not None:
         if outside == len(times):
-            raise InputError(f"{path}: no call falls in the city's run, 0 to {timeline.end:.0f} s")
+            raise InputError(
+                f"{path}: no call falls in the city's run, "
+                f"{timeline.start:.0f} to {timeline.end:.0f} s"
+            )
         notes.append(f"Calls outside the city's days are left out: {outside:,}.")
     elif outside:
         notes.append(f"Calls before the trace's first row or after its last: {outside:,}.")
         timeline.end = max(timeline.end, max(times))
 
-    earliest = -math.inf if timeline.city is None else timeline.start
+    earliest = -math.inf if timeline.mobility is None else timeline.start
     for ue, name in enumerate(timeline.names):
         if name in calls:
             kept = (event for event in calls[name] if earliest <= event[0] <= timeline.end)
