@@ -1,12 +1,12 @@
 """The node's procedures, for all three cores. No I/O: a record goes in, records come out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from network_node.pager import Pager
-from network_node.policies import Observer, Setup
+from network_node.policies import Observer, RulePolicy, Setup
 from network_node.registry import Command, Registry, Subscriber
 from network_node.schemes import build_scheme
 from protocol import messages as m
@@ -18,6 +18,8 @@ from protocol.nas import codec
 from protocol.observations import Observation, ObservationKind
 from protocol.tally import Tally
 from protocol.topology import Topology
+
+Extras = Sequence[scheme_messages.SchemeMessage]
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,6 @@ class Node:
         self.tally = tally or Tally()
         self.registry = Registry()
         self._core, self._codec = CORES[settings.core], codec(settings.core)
-        self.periodic = self._codec.periodic(settings.periodic) if settings.periodic else 0
-        self._reachable_for = self.periodic + REACHABLE_MARGIN if self.periodic else math.inf
         setup = Setup(
             topology,
             settings.core,
@@ -56,6 +56,10 @@ class Node:
             settings.tables,
         )
         self.update_policy, paging = self.policies = build_scheme(settings.scheme, setup)
+        self._ruler = self.update_policy if isinstance(self.update_policy, RulePolicy) else None
+        periodic = settings.periodic or self.update_policy.periodic
+        self.periodic = self._codec.periodic(periodic) if periodic else 0
+        self._reachable_for = self.periodic + REACHABLE_MARGIN if self.periodic else math.inf
         self.observers: list[Observer] = [
             policy for policy in self.policies if type(policy).observe is not Observer.observe
         ]
@@ -117,7 +121,7 @@ class Node:
         else:
             sub.cell, sub.seen_at = record.cell, now
         if isinstance(message, m.RegisterRequest):
-            self._register(sub, now, message.kind, message.identity)
+            self._register(sub, now, message.kind, message.identity, extras)
         elif isinstance(message, m.ServiceRequest):
             self._serve(sub, now, message, record.tmsi)
         elif isinstance(message, m.Complete):
@@ -127,7 +131,7 @@ class Node:
                 self._conclude(sub, now)
         elif isinstance(message, m.IdentityResponse):
             if sub.command and sub.command.resumes and isinstance(message.identity, m.Imsi):
-                self._register(sub, now, sub.command.resumes, message.identity)
+                self._register(sub, now, sub.command.resumes, message.identity, sub.command.extras)
         elif isinstance(message, m.DetachRequest):
             if self._knows(sub, message.identity):
                 self._deregister(sub)
@@ -152,13 +156,13 @@ class Node:
         return ours and self.registry.recognises(sub, identity.tmsi)
 
     def _register(
-        self, sub: Subscriber, now: float, kind: m.Kind, identity: m.Imsi | m.TempId
+        self, sub: Subscriber, now: float, kind: m.Kind, identity: m.Imsi | m.TempId, extras: Extras
     ) -> None:
         initial = kind == "initial"
         may_attach = initial or self._core.circuit_switched
         if self._knows(sub, identity):
             if sub.registered or may_attach:
-                self._accept(sub, now, kind, identity)
+                self._accept(sub, now, kind, identity, extras)
             else:
                 self._refuse(sub, now, m.RegisterReject(False, Cause.IMPLICITLY_DETACHED))
         elif isinstance(identity, m.Imsi):
@@ -166,11 +170,13 @@ class Node:
             self._refuse(sub, now, m.RegisterReject(initial, Cause.INVALID_MANDATORY))
         elif may_attach:
             self.registry.subscribers[sub.imsi] = sub
-            self._command(sub, now, self._send(sub, now, m.IdentityRequest()), kind)
+            self._command(sub, now, self._send(sub, now, m.IdentityRequest()), kind, extras)
         else:
             self._refuse(sub, now, m.RegisterReject(False, Cause.UNKNOWN_IDENTITY))
 
-    def _accept(self, sub: Subscriber, now: float, kind: m.Kind, shown: m.Imsi | m.TempId) -> None:
+    def _accept(
+        self, sub: Subscriber, now: float, kind: m.Kind, shown: m.Imsi | m.TempId, asked: Extras
+    ) -> None:
         core, settings = self._core, self.settings
         self.registry.subscribers[sub.imsi] = sub
         attaching = kind == "initial" or not sub.registered
@@ -196,6 +202,11 @@ class Node:
         extras: tuple[bytes, ...] = ()
         if attaching and self._reports:
             extras = (scheme_messages.encode(scheme_messages.SchemeParameters(True)),)
+        if self._ruler is None:
+            sub.area = None
+        else:
+            answers = (self._ruler.rule if attaching else None, self._ruler.register(sub, asked))
+            extras += tuple(scheme_messages.encode(x) for x in answers if x is not None)
         record = self._send(sub, now, accept, extras)
         if identity is not None:
             self._command(sub, now, record)
@@ -241,6 +252,9 @@ class Node:
         page = self._pager.next_round(sub, now) if reachable else None
         if page is None:
             self._pager.end(sub, "missed")
+            if self.policies[1].gives_up(sub):
+                self.tally.add(now, "implicit_detaches")
+                self._deregister(sub)
         else:
             self._out.append(page)
 
@@ -306,9 +320,16 @@ class Node:
         self._send(sub, now, reject)
 
     def _command(
-        self, sub: Subscriber, now: float, record: r.Downlink, resumes: m.Kind | None = None
+        self,
+        sub: Subscriber,
+        now: float,
+        record: r.Downlink,
+        resumes: m.Kind | None = None,
+        extras: Extras = (),
     ) -> None:
-        sub.command = Command(record, now + self._core.command_timer, resumes=resumes)
+        sub.command = Command(
+            record, now + self._core.command_timer, resumes=resumes, extras=extras
+        )
 
     def _send(
         self, sub: Subscriber, now: float, message: m.Message, scheme: tuple[bytes, ...] = ()

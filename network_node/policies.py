@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from network_node.registry import Subscriber
 from protocol.observations import Observation
+from protocol.scheme_messages import SchemeMessage, UpdateRule
 from protocol.topology import Topology
 
 
@@ -54,12 +55,31 @@ class Policy(Observer):
 
 
 class UpdatePolicy(Policy, ABC):
+    periodic: ClassVar[float] = 0  # The timer that it needs, if the scenario has none.
+
     @abstractmethod
     def assign(self, sub: Subscriber, now: float) -> Sequence[int]:
         """TACs, most wanted first. The node puts the current TA in front and keeps 16."""
+
+
+class RulePolicy(UpdatePolicy):
+    """Gives the UE a rule for when to update, in place of a list. Its area is a set of cells."""
+
+    rule: UpdateRule
+
+    def assign(self, sub: Subscriber, now: float) -> Sequence[int]:
+        return ()
+
+    @abstractmethod
+    def register(self, sub: Subscriber, extras: Sequence[SchemeMessage]) -> SchemeMessage | None:
+        """Set `sub.area` from a request's scheme messages. Returns what goes with the accept."""
 
 
 class PagingPolicy(Policy, ABC):
     @abstractmethod
     def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterable[Sequence[int]]:
         """The cells of each round. Together they must cover `area`."""
+
+    def gives_up(self, sub: Subscriber) -> bool:
+        """Called when a search has failed. True deregisters the UE."""
+        return False

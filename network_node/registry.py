@@ -1,13 +1,13 @@
 """What the node knows of each subscriber, and the temporary identities that name them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from protocol.messages import Kind
 from protocol.records import Downlink
-from protocol.scheme_messages import VISITED_CELLS, VisitedCellReport
+from protocol.scheme_messages import VISITED_CELLS, SchemeMessage, VisitedCellReport
 
 
 @dataclass(slots=True)
@@ -18,6 +18,7 @@ class Paging:
     rounds: Iterator[tuple[int, ...]]
     calls: list[tuple[float, float]]
     due: float = math.inf
+    service: str = "data"
 
 
 @dataclass(slots=True)
@@ -28,6 +29,7 @@ class Command:
     due: float
     repeats: int = 0
     resumes: Kind | None = None
+    extras: Sequence[SchemeMessage] = ()  # What came with the request that it resumes.
 
 
 @dataclass(slots=True)
@@ -37,6 +39,7 @@ class Subscriber:
     tmsi: int | None = None
     old_tmsi: int | None = None  # Valid too, until the UE confirms the new one.
     tacs: tuple[int, ...] = ()
+    area: tuple[int, ...] | None = None  # The cells where it may be; None means those of `tacs`.
     cell: int = -1
     seen_at: float = 0.0  # When the UE was last known to be in `cell`.
     idle_since: float = 0.0

@@ -8,29 +8,18 @@ from enum import Enum, auto
 from protocol import messages as m
 from protocol import records as r
 from protocol import scheme_messages
-from protocol.cores import CORES, LONG_RETRY, Cause
+from protocol.cores import LONG_RETRY, Cause
 from protocol.errors import DecodeError
-from protocol.nas import codec
 from protocol.ran import paged_tmsi
-from protocol.tally import Tally
+from ue_agent.profile import ProfileTracker
+from ue_agent.surroundings import Surroundings
+from ue_agent.trackers import DistanceTracker, MovementTracker, Tracker, Verdict
 from ue_agent.visited import VisitedCells
+
+__all__ = ["Phone", "Surroundings", "Timer"]
 
 _DROPPED = (Cause.UNKNOWN_IN_VLR, Cause.UNKNOWN_IDENTITY, Cause.IMPLICITLY_DETACHED)
 _NOWHERE: frozenset[int] = frozenset()
-
-
-@dataclass
-class Surroundings:
-    """What all UEs of a host share: what the cells broadcast, and where counts go."""
-
-    core_name: str
-    tacs: Sequence[int]
-    tally: Tally
-    broadcast_periodic: int = 0
-
-    def __post_init__(self) -> None:
-        self.core = CORES[self.core_name]
-        self.codec = codec(self.core_name)
 
 
 class Timer(Enum):
@@ -70,6 +59,7 @@ class Phone:
     _reports: bool = False
     _forbidden: frozenset[int] = _NOWHERE
     _plmn_forbidden: bool = False
+    tracker: Tracker | None = None  # If the node gave a rule, this and not `area` decides.
 
     @classmethod
     def new(cls, imsi: int, around: Surroundings) -> "Phone":
@@ -92,6 +82,10 @@ class Phone:
         self.cell = cell
         if self.listening:
             self.visited.enter(now, cell)
+            if self.tracker is not None:
+                self.tracker.enter(now, cell)
+                if self.connected:
+                    self.tracker.located()
             if self.connected:
                 self.outbox.append(r.Handover(self.imsi, now, cell))
             self._check_area(now)
@@ -107,6 +101,7 @@ class Phone:
     def switch_on(self, now: float) -> None:
         if not self.on:
             self.on = self._fresh = True
+            self._resume(now)
             self._check_area(now)
 
     def switch_off(self, now: float, cleanly: bool) -> None:
@@ -120,7 +115,9 @@ class Phone:
         self._forbidden = _NOWHERE
 
     def cover(self, now: float, covered: bool) -> None:
-        self.covered = covered
+        returned, self.covered = covered and not self.covered, covered
+        if returned:
+            self._resume(now)
         if covered:
             self._due = max(self._due, now)
             self._check_area(now)
@@ -157,8 +154,14 @@ class Phone:
             if error.cause is not None and isinstance(record, r.Downlink):
                 self._send(now, m.Status(error.cause))
 
+    def _resume(self, now: float) -> None:
+        if self.tracker is not None and self.listening:
+            self.tracker.resume(now, self.cell)
+
     def _set_connected(self, now: float, connected: bool) -> None:
         self.connected = connected
+        if connected and self.tracker is not None:
+            self.tracker.located()
         if connected and self._call_seconds:
             self.outbox.append(r.Traffic(self.imsi, now, self._call_seconds))
         self._call_seconds = 0.0
@@ -182,12 +185,12 @@ class Phone:
 
     def _read(self, now: float, record: r.Downlink) -> None:
         message = self.around.codec.decode(record.message, False)
-        for data in record.scheme:
-            extra = scheme_messages.decode(data)
+        extras = [scheme_messages.decode(data) for data in record.scheme] if record.scheme else ()
+        for extra in extras:
             if isinstance(extra, scheme_messages.SchemeParameters):
                 self._reports = extra.report_cells
         if isinstance(message, m.RegisterAccept):
-            self._accepted(now, message)
+            self._accepted(now, message, extras)
         elif isinstance(message, m.Reallocation):
             self.identity = message.identity
             self._send(now, m.Complete("reallocation"))
@@ -198,7 +201,9 @@ class Phone:
         ):
             self._rejected(now, message.cause, message.backoff)
 
-    def _accepted(self, now: float, accept: m.RegisterAccept) -> None:
+    def _accepted(
+        self, now: float, accept: m.RegisterAccept, extras: Sequence[scheme_messages.SchemeMessage]
+    ) -> None:
         if accept.identity is not None:
             self.identity = accept.identity
             self._send(now, m.Complete("initial" if accept.initial else "update"))
@@ -206,11 +211,36 @@ class Phone:
             self.area = frozenset(tai.tac for tai in accept.tai_list if tai.plmn == m.HOME_PLMN)
         if accept.periodic is not None:
             self.periodic = accept.periodic
+        if not self.owed:
+            return
+        if extras or self.tracker is not None:
+            self._take_rule(now, extras, accept.initial or self.around.core.circuit_switched)
         # A late repeat can name an area that the UE has left. Its newer request then goes on.
-        if self.owed and self._tac() in self.area:
+        if self.tracker is None:
+            done = self._tac() in self.area
+        else:
+            verdict = self.tracker.accepted(self.cell, extras)
+            done = verdict is Verdict.DONE
+            if verdict is Verdict.AGAIN:
+                self._resend(now)
+        if done:
             self.owed, self.registered, self.last_tac = None, True, self._tac()
             self.visited.acknowledge()
             self._rest(now)
+
+    def _take_rule(
+        self, now: float, extras: Sequence[scheme_messages.SchemeMessage], may_attach: bool
+    ) -> None:
+        """An attach brings the node's rule, or none. The same rule keeps what was learned."""
+        rule = next((x for x in extras if isinstance(x, scheme_messages.UpdateRule)), None)
+        if rule is None:
+            answers = (scheme_messages.AreaCentre, scheme_messages.UmbAnswer)
+            ruled = any(isinstance(extra, answers) for extra in extras)
+            if self.owed == "initial" and may_attach and not ruled:
+                self.tracker = None
+        elif self.tracker is None or self.tracker.rule != rule:
+            self.tracker = _tracker_for(rule, self.around)
+            self._resume(now)
 
     def _rejected(self, now: float, cause: int, backoff: int | None) -> None:
         if cause in (Cause.PLMN_NOT_ALLOWED, Cause.TA_NOT_ALLOWED, *_DROPPED):
@@ -241,9 +271,10 @@ class Phone:
         if not self.listening or not self._allowed() or self._timer is Timer.BACKOFF:
             return
         tac = self._tac()
-        if self.owed and tac == self._tried_tac:
+        tracker = self.tracker
+        if self.owed and (tracker.asked_for(self.cell) if tracker else tac == self._tried_tac):
             return
-        if self.registered and tac not in self.area:
+        if self.registered and not (tracker.holds(self.cell) if tracker else tac in self.area):
             self._begin(now, "mobility")
         elif self.owed:
             self._attempts = 0
@@ -266,9 +297,13 @@ class Phone:
     def _request(self, now: float) -> None:
         assert self.owed is not None
         last = None if self.last_tac is None else m.Tai(self.last_tac)
-        report = (scheme_messages.encode(self.visited.report(now)),) if self._reports else ()
+        extras: tuple[bytes, ...] = ()
+        if self._reports:
+            extras = (scheme_messages.encode(self.visited.report(now)),)
+        if self.tracker is not None and (extra := self.tracker.request(self.cell)) is not None:
+            extras += (scheme_messages.encode(extra),)
         self._tried_tac = self._tac()
-        self._send(now, m.RegisterRequest(self.owed, self._best_identity(), last), report)
+        self._send(now, m.RegisterRequest(self.owed, self._best_identity(), last), extras)
         self._start(Timer.REQUEST, now + self.around.core.request_timer)
 
     def _attempt_failed(self, now: float) -> None:
@@ -316,4 +351,16 @@ class Phone:
         return not self._plmn_forbidden and self._tac() not in self._forbidden
 
     def _in_service(self) -> bool:
-        return self.registered and not self.owed and self._tac() in self.area
+        if not self.registered or self.owed:
+            return False
+        return self._tac() in self.area if self.tracker is None else self._allowed()
+
+
+def _tracker_for(rule: scheme_messages.UpdateRule, around: Surroundings) -> Tracker:
+    if isinstance(rule, scheme_messages.ProfileRule):
+        return ProfileTracker(rule, around)
+    if isinstance(rule, scheme_messages.DistanceRule):
+        return DistanceTracker(rule, around)
+    if isinstance(rule, scheme_messages.MovementRule):
+        return MovementTracker(rule, around)
+    return Tracker(rule, around)

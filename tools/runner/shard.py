@@ -71,7 +71,14 @@ class Shard:
         self._tally = Tally(since)
         self._radio = Radio(scenario.core, since, scenario.loss, log is not None, scenario.service)
         broadcast = self.node.periodic if CORES[scenario.core].circuit_switched else 0
-        around = Surroundings(scenario.core, world.topology.tacs, self._tally, broadcast)
+        around = Surroundings(
+            scenario.core,
+            world.topology.tacs,
+            self._tally,
+            broadcast,
+            world.topology.positions,
+            scenario.timezone,
+        )
         names = world.workload.names
         self.lanes = [
             Lane(

@@ -1,0 +1,60 @@
+"""The `pbs` paging policy."""
+
+from collections.abc import Iterable, Sequence
+from typing import Annotated
+
+from msgspec import Meta
+
+from network_node.policies import PagingPolicy, Parameters, Setup
+from network_node.registry import Subscriber
+from protocol import umb
+from protocol.clock import MINUTES, minute_of_day
+
+
+class ExpectedTimeParameters(Parameters, frozen=True):
+    """So many failed searches in a row deregister a UE that has a UMB; 0 is never."""
+
+    misses: Annotated[int, Meta(ge=0)] = 1
+
+
+class ExpectedTime(PagingPolicy):
+    """One cell a round, by when the UE's UMB expects it there; then the rest.
+
+    For a UE with no UMB: the last known cell, then the rest.
+    """
+
+    parameters = ExpectedTimeParameters
+
+    def __init__(self, setup: Setup, given: ExpectedTimeParameters) -> None:
+        super().__init__(setup, given)
+        self._misses = given.misses
+
+    def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterable[Sequence[int]]:
+        nodes = sub.memory.get("pbs")
+        likely = (
+            by_nearness(nodes, minute_of_day(now, self.setup.timezone)) if nodes else [sub.cell]
+        )
+        singles = [cell for cell in likely if cell in area][: self.setup.rounds - 1]
+        return [*((cell,) for cell in singles), [cell for cell in area if cell not in singles]]
+
+    def gives_up(self, sub: Subscriber) -> bool:
+        if not self._misses or not sub.memory.get("pbs"):
+            return False
+        since, count = sub.memory.get("pbs-misses", (None, 0))
+        count = count + 1 if since == sub.seen_at else 1
+        sub.memory["pbs-misses"] = (sub.seen_at, count)
+        return bool(count >= self._misses)
+
+
+def by_nearness(nodes: Sequence[int], minute: int) -> list[int]:
+    """A UMB's cells, by how far `minute` is from their stay. A stay ends at the next node."""
+    starts = [umb.minute_of(node) for node in nodes]
+    ranked = []
+    for node, start, end in zip(nodes, starts, [*starts[1:], starts[0] + MINUTES], strict=True):
+        since, stay = (minute - start) % MINUTES, end - start
+        gap = 0 if since < stay else min(since - stay + 1, MINUTES - since)
+        ranked.append((gap, -stay, umb.cell_of(node)))
+    return list(dict.fromkeys(cell for _, _, cell in sorted(ranked)))
+
+
+POLICY = ExpectedTime

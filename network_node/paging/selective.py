@@ -1,0 +1,43 @@
+"""The `selective` paging policy."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Annotated
+
+from msgspec import Meta
+
+from network_node.geometry import Geometry
+from network_node.policies import PagingPolicy, Parameters, Setup
+from network_node.registry import Subscriber
+
+
+class SelectiveParameters(Parameters, frozen=True):
+    """Rings in a round. 0 is one, or under `movement` enough to cover the unreported moves."""
+
+    rings: Annotated[int, Meta(ge=0, le=10**6)] = 0
+
+
+class Selective(PagingPolicy):
+    """The last known cell, then rings of cells around it; the last round takes the rest."""
+
+    needs_positions = True
+    parameters = SelectiveParameters
+
+    def __init__(self, setup: Setup, given: SelectiveParameters) -> None:
+        super().__init__(setup, given)
+        self._geometry, self._rings = Geometry(self.topology), given.rings
+
+    def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterator[Sequence[int]]:
+        rounds = self.setup.rounds
+        width = self._rings or math.ceil((sub.memory.get("movement") or 1) / max(1, rounds - 2))
+        rings, left = self._geometry.rings(sub.cell), set(area)
+        for number in range(rounds - 1):
+            band = islice(rings, width if number else 1)
+            cells = [cell for ring in band for cell in ring if cell in left]
+            left.difference_update(cells)
+            yield cells
+        yield [cell for cell in area if cell in left]
+
+
+POLICY = Selective

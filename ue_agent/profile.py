@@ -1,0 +1,118 @@
+"""The UE's half of the profile-based scheme: it learns a UMR and registers UMBs."""
+
+from array import array
+from collections.abc import Sequence
+
+from protocol import scheme_messages as s
+from protocol import umb
+from protocol.clock import minute_of_day, minutes_apart
+from ue_agent.surroundings import Surroundings
+from ue_agent.trackers import Tracker, Verdict
+from ue_agent.umr import Umr
+
+
+class ProfileTracker(Tracker):
+    """`current` is the registered UMB. While it is empty, the UE is in the tracking area `_tac`.
+
+    `_stored` mirrors the UMBs that the node keeps, least recently used first. A request takes its
+    UMB out and the answer puts it back, so after a loss the UE builds on nothing that is in doubt.
+    """
+
+    __slots__ = (
+        "umr",
+        "current",
+        "_profile",
+        "_minute",
+        "_tac",
+        "_stored",
+        "_asked",
+        "_asked_umb",
+        "_returned",
+    )
+
+    def __init__(self, rule: s.ProfileRule, around: Surroundings) -> None:
+        super().__init__(rule, around)
+        self.umr = Umr(rule.records, rule.window)
+        self._profile = rule
+        self.current = self._asked_umb = array("Q")
+        self._minute, self._tac = 0, -1
+        self._stored: dict[int, array[int]] = {}
+        self._asked: s.UmbChanges | int | None = None  # Changes, a whole UMB's id, or neither.
+        self._returned = False
+
+    def enter(self, now: float, cell: int) -> None:
+        self._minute = minute_of_day(now, self.around.timezone)
+        self.umr.enter(cell, self._minute)
+
+    def resume(self, now: float, cell: int) -> None:
+        """The node may have given the UE up meanwhile, so it must register."""
+        umr = self.umr
+        if umr.current < 0 or umr.cells[umr.current] != cell:
+            umr.break_chain()
+            self.enter(now, cell)
+        self._returned = True
+
+    def holds(self, cell: int) -> bool:
+        if self._returned:
+            return False
+        if self.current:
+            return self._expects(self.current, cell)
+        return self.around.tacs[cell] == self._tac and not self._has_profile()
+
+    def asked_for(self, cell: int) -> bool:
+        if self._asked is None:
+            return self.around.tacs[cell] == self._tac
+        return self._expects(self._asked_umb, cell)
+
+    def request(self, cell: int) -> s.SchemeMessage:
+        if self._has_profile():
+            nodes = self.umr.behaviour()
+        elif self._expects(self.current, cell):
+            nodes = tuple(self.current)
+        else:
+            self.current = self._asked_umb = array("Q")
+            self._asked, self._tac = None, self.around.tacs[cell]
+            return s.FallBack(self._tac)
+        message = self._shortest(nodes)
+        self._stored.pop(message.umb_id, None)
+        self._asked = message if isinstance(message, s.UmbChanges) else message.umb_id
+        self._asked_umb = array("Q", nodes)
+        return message
+
+    def accepted(self, cell: int, answers: Sequence[s.SchemeMessage]) -> Verdict:
+        asked, tac = self._asked, self.around.tacs[cell]
+        if asked is None:
+            if s.UmbAnswer(s.Outcome.TRACKING_AREA, tac) not in answers:
+                return Verdict.STALE
+            self._tac = tac
+        elif s.UmbAnswer(s.Outcome.UMB, umb.checksum(self._asked_umb)) in answers:
+            self.current = self._asked_umb
+            if self._profile.keep:
+                self._stored[asked if isinstance(asked, int) else asked.umb_id] = self.current
+        elif isinstance(asked, s.UmbChanges) and s.UmbAnswer(s.Outcome.OUT_OF_STEP, tac) in answers:
+            self._stored.clear()
+            return Verdict.AGAIN
+        else:
+            return Verdict.STALE
+        self._returned = False
+        return Verdict.DONE
+
+    def _has_profile(self) -> bool:
+        return self.umr.has_profile(self._profile.visits)
+
+    def _expects(self, nodes: Sequence[int], cell: int) -> bool:
+        minutes = [umb.minute_of(node) for node in nodes if umb.cell_of(node) == cell]
+        if not self._profile.strict:
+            return bool(minutes)
+        return any(minutes_apart(at, self._minute) <= self._profile.window for at in minutes)
+
+    def _shortest(self, nodes: umb.Umb) -> s.UmbChanges | s.NewUmb:
+        """Change the nearest stored UMB if at most half the nodes differ; else send them all."""
+        stored = self._stored
+        if stored:
+            changes = {umb_id: umb.changes_between(old, nodes) for umb_id, old in stored.items()}
+            nearest = min(changes, key=lambda umb_id: len(changes[umb_id]))
+            if 2 * len(changes[nearest]) <= len(nodes):
+                return s.UmbChanges(nearest, changes[nearest], umb.checksum(nodes))
+        free = (umb_id for umb_id in range(umb.STORED_UMBS) if umb_id not in stored)
+        return s.NewUmb(next(free, next(iter(stored), 0)), nodes)
