@@ -1,0 +1,45 @@
+"""Memory of the learning paging policies against the cells and the transitions seen.
+
+Run from the repository's root: python -m benchmarks.paging_memory
+"""
+
+import random
+import tracemalloc
+
+from network_node.policies import Setup
+from network_node.registry import Subscriber
+from network_node.schemes import build_scheme
+from protocol.observations import Observation
+from protocol.topology import Topology
+
+
+def retained(policy: str, cells: int, transitions: int) -> int:
+    """Bytes held after so many page responses, with a plan for each last known cell."""
+    topology = Topology([str(cell) for cell in range(cells)], [c // 16 + 1 for c in range(cells)])
+    draw = random.Random(1)
+    sub = Subscriber(1, registered=True)
+    build_scheme(f"static+{policy}", Setup(topology))  # Imports are not counted.
+    tracemalloc.start()
+    try:
+        _, paging = build_scheme(f"static+{policy}", Setup(topology))
+        for _ in range(transitions):
+            sub.cell = draw.randrange(cells)
+            area = topology.areas[topology.tacs[sub.cell]]
+            paging.observe(sub, Observation(1, 0, "response", draw.choice(area)))
+            paging.refresh(0)
+            list(paging.rounds(sub, area, 0))
+        return tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+
+
+def main() -> None:
+    print(f"{'policy':8}{'cells':>8}{'transitions':>13}{'MB':>8}")
+    for policy in ("lam", "markov"):
+        for cells, transitions in ((5_000, 1_000), (50_000, 1_000), (50_000, 10_000)):
+            size = retained(policy, cells, transitions) / 1e6
+            print(f"{policy:8}{cells:8,}{transitions:13,}{size:8.2f}")
+
+
+if __name__ == "__main__":
+    main()
