@@ -57,6 +57,7 @@ class _Route(Struct):
 class _Ue(Struct):
     type: Literal["RLT", "RHT", "FLT", "FHT"]
     routes: list[_Route]
+    lists: list[_List]
 
     @property
     def traffic(self) -> _Traffic:
@@ -72,7 +73,7 @@ class _Section(Struct):
 
 
 class Learned(UpdatePolicy):
-    """Lists cut to a UE's repeated routes; elsewhere its traffic class's, by time of day."""
+    """Lists cut to a UE's own routes and haunts; elsewhere its traffic class's, by time of day."""
 
     needs_lists = needs_reports = True
     table = "learned"
@@ -110,6 +111,9 @@ class Learned(UpdatePolicy):
                     for step in route.steps:
                         if step.entered == here and step.left == left:
                             return step.tacs
+        for own in ue.lists if ue else ():
+            if here in own.tacs:
+                return own.tacs
         periods = self._shared[section.default if ue is None else ue.traffic]
         return periods[int(clock * len(periods) // _DAY) % len(periods)].get(here, ())
 
@@ -121,6 +125,7 @@ class Learned(UpdatePolicy):
         periods = [period for each in section.classes.values() for period in each]
         steps = [step for ue in ues for route in ue.routes for step in route.steps]
         named = {tac for period in periods for each in period.lists for tac in each.tacs}
+        named.update(tac for ue in ues for each in ue.lists for tac in each.tacs)
         named.update(tac for step in steps for tac in (step.left, step.entered, *step.tacs))
         if unknown := named - self.topology.areas.keys():
             raise _damaged(f"this network has no tracking area {min(unknown)}")

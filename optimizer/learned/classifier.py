@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimizer.learned.history import Floats, History, Ints
+from optimizer.learned.history import Floats, History, Ints, days_seen
 from optimizer.learned.options import Deadline
 
 # Random or fixed route, low or high traffic. A type's index is FIXED * fixed + high.
@@ -39,16 +39,14 @@ class Classified(NamedTuple):
 def features(history: History) -> list[float]:
     areas, hours = history.areas, history.hours
     crossings = areas[:-1] * (areas.max() + 1) + areas[1:]
-    days = history.day[1:] - history.day.min()
-    span = int(days.max(initial=0)) + 1
-    _, days_seen = np.unique(np.unique(crossings * span + days) // span, return_counts=True)
+    repeats = days_seen(crossings, history.day[1:])
     return [
         np.log((history.calls.sum() + 1) / hours),
         np.log((history.moves + 1) / hours),
         np.log(len(areas) / hours),
         history.distinct_cells / (history.moves + 1),
-        len(days_seen) / len(areas),
-        days_seen[days_seen > 1].sum() / max(days_seen.sum(), 1),
+        len(np.unique(crossings)) / len(areas),
+        np.count_nonzero(repeats > 1) / len(areas),
     ]
 
 

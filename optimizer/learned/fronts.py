@@ -79,6 +79,12 @@ def pareto_front(
     return front
 
 
+def greedy_point(flows: Flows, update_cost: float) -> Point:
+    """The cheapest grouping that joining lists greedily passes through."""
+    lists = _lists_of(_greedy_links(flows, update_cost, 1)[1][None])
+    return Point(Load(*flows.evaluate(lists)[0][0].tolist()), lists[0])
+
+
 def _lists_of(links: Ints) -> Ints:
     """Number the connected parts of each row's links, from 0 in every row."""
     count, width = links.shape

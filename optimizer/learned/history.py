@@ -116,6 +116,14 @@ def histories_of(
     return histories
 
 
+def days_seen(keys: Ints, days: Ints) -> Ints:
+    """For each element, the number of different days on which its key occurs."""
+    _, key = np.unique(keys, return_inverse=True)
+    known, day = np.unique(days, return_inverse=True)
+    span = max(len(known), 1)
+    return np.bincount(np.unique(key * span + day) // span)[key].astype(np.int64)
+
+
 def replay(history: History, sizes: Sequence[int], assign: Assign) -> Load:
     """Mobility updates, and cells paged under blanket paging. A UE keeps a list until it leaves."""
     held: Collection[int] = ()

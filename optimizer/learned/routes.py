@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.learned.history import DAY, History, Ints
+from optimizer.learned.history import DAY, History, Ints, days_seen
 
 _ALIKE = 0.6  # Of the areas on either of two trips, the share that must be on both.
 _REPEATS = 2  # Days on which a route must have been taken.
+_HABIT = 1 / 3  # The share of a UE's days on which it crosses a habitual border.
 _MOST_TRIPS = 1000  # Only the latest are compared, since the work grows as their square.
 
 
@@ -18,6 +19,16 @@ class Route(NamedTuple):
     areas: tuple[int, ...]
     calls: tuple[float, ...]
     clock: float = 0.0
+
+
+def regularity(history: History, on_route: Ints) -> float:
+    """The share of a UE's crossings that lie on its routes, or on borders it habitually crosses."""
+    left, entered = history.areas[:-1], history.areas[1:]
+    pairs = np.minimum(left, entered) * (history.areas.max() + 1) + np.maximum(left, entered)
+    needed = max(_REPEATS, _HABIT * len(np.unique(history.day)))
+    regular = days_seen(pairs, history.day[1:]) >= needed
+    regular[on_route - 1] = True
+    return float(regular.sum() / max(len(regular), 1))
 
 
 def find_routes(history: History, pause: float, window: float) -> tuple[list[Route], Ints]:

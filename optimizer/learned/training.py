@@ -1,31 +1,32 @@
 """The whole method: find routes, classify UEs, make the lists, and write the table section."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from optimizer.learned.classifier import FIXED, TYPES, Classified, classify, features, high_traffic
 from optimizer.learned.cutting import Plan, plan_routes
-from optimizer.learned.fronts import Flows, Point, choose, pareto_front
+from optimizer.learned.fronts import Flows, Point, choose, greedy_point, pareto_front
 from optimizer.learned.history import (
     DAY,
     History,
     Ints,
     Load,
     area_sizes,
+    days_seen,
     histories_of,
     replay,
     total,
     tracks_of,
 )
 from optimizer.learned.options import Deadline, Options, read_options
-from optimizer.learned.routes import Route, find_routes
+from optimizer.learned.routes import Route, find_routes, regularity
 from optimizer.task import Task
 
 TRAFFIC = ("low", "high")
-_FIXED_SHARE = 0.5  # A UE is labelled fixed if this share of its crossings is on repeated routes.
+_FIXED_SHARE = 0.5  # The regularity from which a UE is labelled fixed.
 
 
 @dataclass
@@ -40,12 +41,14 @@ class Model:
     chosen: dict[int, list[int]] = field(default_factory=dict)
     lists: dict[int, list[list[tuple[int, ...]]]] = field(default_factory=dict)
     routes: dict[int, list[tuple[Route, Plan]]] = field(default_factory=dict)
+    haunts: dict[int, dict[int, tuple[int, ...]]] = field(default_factory=dict)
 
-    def load(self, history: History, predict: bool = True) -> Load:
+    def load(self, history: History, routes: bool = True) -> Load:
         """What a node with these tables would count. This mirrors the update policy."""
         shared, window = self.lists[self.types[history.imsi] % FIXED], self.options.window * 60
+        own = self.haunts.get(history.imsi, {})
         steps: dict[tuple[int, int], list[tuple[float, tuple[int, ...]]]] = {}
-        for route, plan in self.routes.get(history.imsi, []) if predict else []:
+        for route, plan in self.routes.get(history.imsi, []) if routes else []:
             for crossing, members in _steps(route, plan).items():
                 steps.setdefault(crossing, []).append((route.clock, members))
 
@@ -53,7 +56,7 @@ class Model:
             for usual, members in steps.get((previous, area), ()):
                 if abs((clock - usual + DAY / 2) % DAY - DAY / 2) <= window:
                     return members
-            return shared[int(clock * len(shared) // DAY)][area]
+            return own.get(area) or shared[int(clock * len(shared) // DAY)][area]
 
         return replay(history, self.sizes, assign)
 
@@ -79,8 +82,8 @@ def train(task: Task, histories: Sequence[History], options: Options, deadline: 
     _report(task, 0.1)
 
     fixed = [
-        bool(routes) and len(stays) >= _FIXED_SHARE * (len(history.areas) - 1)
-        for history, (routes, stays) in zip(histories, found, strict=True)
+        options.predict and regularity(history, stays) >= _FIXED_SHARE
+        for history, (_, stays) in zip(histories, found, strict=True)
     ]
     labels = FIXED * np.array(fixed, dtype=np.int64) + high_traffic(histories, options.high_rate)
     inputs = np.array([features(history) for history in histories])
@@ -105,6 +108,10 @@ def train(task: Task, histories: Sequence[History], options: Options, deadline: 
     )
     for (imsi, route), plan in zip(routes, plans, strict=True):
         model.routes.setdefault(imsi, []).append((route, plan))
+    searching = options.solver in ("exact", "ga")
+    for history in histories:
+        if searching and history.imsi in routed and not deadline.passed:
+            model.haunts[history.imsi] = _haunts(history, sizes, task.update_cost)
     _report(task, 0.4)
 
     on_route = {imsi: stays for imsi, (_, stays) in routed.items()}
@@ -118,6 +125,14 @@ def train(task: Task, histories: Sequence[History], options: Options, deadline: 
         for traffic in sorted({kind % FIXED for kind in types.values()} or {0})
     }
     _add_fronts(model, task, flows, deadline)
+
+    # A route is cut as if each trip began with an update. That misleads where one list would have
+    # lasted through several trips, so routes that did not pay in the past are dropped.
+    for history in histories:
+        if searching and history.imsi in model.routes:
+            used, unused = (model.load(history, routes) for routes in (True, False))
+            if used.cost(task.update_cost) > unused.cost(task.update_cost):
+                del model.routes[history.imsi]
     return model
 
 
@@ -132,27 +147,30 @@ def flows_of(
     A stay belongs to the period in which it began, since its list was given by then. Half of a
     period's flows are the whole day's mean, routes included, which steadies sparse data and serves
     UEs that stray. A tenth of the calls follow visits, so that no area seems free to add.
+    Each border loses one UE's mean day of crossings, since what happened once may not recur.
     """
     width = len(sizes)
-    parts = [np.zeros((4, 0))]
-    for history in histories:
+    parts = [np.zeros((5, 0))]
+    for ue, history in enumerate(histories):
         period = history.clock * periods // DAY
         if on_route and history.imsi in on_route:
             period[on_route[history.imsi]] = -1
         left = np.append(history.areas[0], history.areas[:-1])
-        parts.append(np.array([left, history.areas, period, history.expected]))
+        ue_day = history.day * len(histories) + ue
+        parts.append(np.array([left, history.areas, period, ue_day, history.expected]))
     stays = np.hstack(parts)
-    left, entered, period_of = stays[:3].astype(np.int64)
-    calls = 0.9 * stays[3] + 0.1 * stays[3].sum() / max(len(entered), 1)
-    crossed = left != entered
-    pairs = (np.minimum(left, entered) * width + np.maximum(left, entered))[crossed]
-    known, border = np.unique(pairs, return_inverse=True)
+    left, entered, period_of, ue_days = stays[:4].astype(np.int64)
+    calls = 0.9 * stays[4] + 0.1 * stays[4].sum() / max(len(entered), 1)
+    pairs = np.minimum(left, entered) * width + np.maximum(left, entered)
+    trust = 1 - 1 / days_seen(pairs, ue_days)
+    crossed = (left != entered) & (trust > 0)
+    known, border = np.unique(pairs[crossed], return_inverse=True)
     borders = np.column_stack(np.divmod(known, width))
     weights = [((period_of == period) + 1 / periods) / 2 for period in range(periods)]
     return [
         Flows(
             borders,
-            np.bincount(border, weight[crossed], len(known)).astype(float),
+            np.bincount(border, (weight * trust)[crossed], len(known)).astype(float),
             np.bincount(entered, weight * calls, width).astype(float),
             sizes,
         )
@@ -171,12 +189,14 @@ def section_of(model: Model, task: Task, histories: Sequence[History]) -> dict[s
             "cost_per_day": load.cost(task.update_cost) / days,
         }
 
+    def entries(lists: Iterable[tuple[int, ...]]) -> list[dict[str, list[int]]]:
+        return [{"tacs": [tacs[area] for area in members]} for members in sorted(set(lists))]
+
     def period(traffic: int, index: int) -> dict[str, Any]:
-        lists = sorted({members for members in model.lists[traffic][index] if len(members) > 1})
         return {
             "front": [daily(point.load) for point in model.fronts[traffic][index]],
             "chosen": model.chosen[traffic][index],
-            "lists": [{"tacs": [tacs[area] for area in members]} for members in lists],
+            "lists": entries(each for each in model.lists[traffic][index] if len(each) > 1),
         }
 
     def route_entry(route: Route, plan: Plan) -> dict[str, Any]:
@@ -200,6 +220,7 @@ def section_of(model: Model, task: Task, histories: Sequence[History]) -> dict[s
             str(imsi): {
                 "type": TYPES[kind],
                 "routes": [route_entry(*each) for each in model.routes.get(imsi, [])],
+                "lists": entries(model.haunts.get(imsi, {}).values()),
             }
             for imsi, kind in model.types.items()
         },
@@ -212,6 +233,19 @@ def section_of(model: Model, task: Task, histories: Sequence[History]) -> dict[s
             "momentum": classified.momentum,
         },
         "predicted": daily(total(map(model.load, histories))),
+    }
+
+
+def _haunts(history: History, sizes: Ints, update_cost: float) -> dict[int, tuple[int, ...]]:
+    """A UE's own lists for the areas that it visited on several days, grouped by its own flows."""
+    known, local = np.unique(history.areas, return_inverse=True)
+    (flows,) = flows_of([replace(history, areas=local)], sizes[known])
+    lists = greedy_point(flows, update_cost).members()
+    familiar = np.unique(local[days_seen(local, history.day) > 1]).tolist()
+    return {
+        int(known[area]): tuple(known[list(lists[each])].tolist())
+        for each in familiar
+        for area in lists[each]
     }
 
 
