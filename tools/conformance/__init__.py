@@ -1,0 +1,1 @@
+"""A conformance suite that tests any UE or node through a broker. See docs/conformance.md."""

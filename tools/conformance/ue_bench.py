@@ -1,0 +1,126 @@
+"""The suite as a node, facing a UE under test."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from protocol import messages as m
+from protocol import records as r
+from protocol.ran import encode_page
+from tools.conformance import control
+from tools.conformance.bench import TACS, Bench, cell_in
+from tools.conformance.peer import Failure, Peer
+
+FIRST, SECOND = m.TempId(0x0A000001), m.TempId(0x0B000002)
+
+
+class UeBench(Bench):
+    """A node speaks only in reply, so records for the UE wait for the tick that `poll` asks for."""
+
+    def __init__(self, peer: Peer, core: str) -> None:
+        super().__init__(peer, core)
+        self.cell = self.periodic = 0
+        self._queued: list[r.Down] = []
+        peer.on_record = self._answer
+
+    def reset(self, periodic: int, use: tuple[str, ...]) -> None:
+        self.periodic = periodic
+        super().reset(periodic if self.core == "2g" else 0, use)
+
+    def switch_on(self, cell: int = 0) -> None:
+        self.cell = cell
+        self._do(f"switch on in cell {cell}, TA {TACS[cell]}", "on", cell=cell)
+
+    def switch_off(self) -> None:
+        self._do("switch off", "off")
+
+    def move(self, cell: int) -> None:
+        self.cell = cell
+        self._do(f"move to cell {cell}, TA {TACS[cell]}", "move", cell=cell)
+
+    def enter(self, tac: int) -> None:
+        self.move(cell_in(tac))
+
+    def call(self, seconds: float = 30) -> None:
+        self._do(f"start a call of {seconds:g} s", "call", seconds=seconds)
+
+    def cover(self, covered: bool) -> None:
+        self._do("coverage is back" if covered else "coverage is lost", "cover", covered=covered)
+
+    def send(self, message: m.Message | bytes, *scheme: bytes) -> None:
+        self._deliver(r.Downlink(self.ue, self.now, self.octets(message), scheme))
+
+    def release(self) -> None:
+        self._deliver(r.Release(self.ue, self.now))
+
+    def connect(self, paged: bool = True) -> None:
+        """Take a service request."""
+        if self.core == "5g" or (self.core == "2g" and not paged):
+            self.send(m.ServiceAccept())
+        self._deliver(r.Connect(self.ue, self.now))
+
+    def page(self, identity: m.TempId = FIRST, cell: int | None = None) -> None:
+        cell = self.cell if cell is None else cell
+        data = encode_page(self.core, self.ue, identity, (TACS[cell],))
+        self._deliver(r.Page(self.ue, self.now, ((data, (cell,)),)))
+
+    def accept(
+        self,
+        *scheme: bytes,
+        tacs: Iterable[int] = (),
+        identity: m.TempId | None = None,
+        initial: bool = False,
+        periodic: int | None = None,
+    ) -> None:
+        """Accept a request, by default for the present area alone, and release the UE."""
+        areas = tuple(map(m.Tai, tacs)) or (m.Tai(TACS[self.cell]),)
+        timer = self.periodic if initial else periodic
+        self.send(m.RegisterAccept(initial, areas, timer, identity), *scheme)
+        if identity is not None:
+            self.completed("initial" if initial else "update")
+        self.release()
+
+    def completed(self, of: str) -> None:
+        """Only 4G has a Complete of its own for each procedure."""
+        self.expect(m.Complete, **({"of": of} if self.core == "4g" else {}))
+
+    def attach(self, *scheme: bytes, tacs: Iterable[int] = ()) -> None:
+        self.switch_on()
+        self.expect(m.RegisterRequest, kind="initial")
+        self.accept(*scheme, tacs=tacs, identity=FIRST, initial=True)
+
+    def updating(self) -> None:
+        """Attach in TA 1, then enter TA 2 and leave the request open."""
+        self.attach()
+        self.enter(2)
+        self.expect(m.RegisterRequest, kind="mobility")
+
+    def _do(self, text: str, op: control.Op, **fields: Any) -> None:
+        self.note(text)
+        self.peer.ask(op, **fields)
+
+    def _deliver(self, record: r.Down) -> None:
+        self._queued.append(record)
+        self.peer.ask("poll")
+        self.require(not self._queued, "a tick record after 'poll'", "none")
+
+    def _answer(self, record: r.Up) -> list[r.Down]:
+        replies: list[r.Down] = []
+        if isinstance(record, r.Tick):
+            replies, self._queued = self._queued, []
+            for reply in replies:
+                self._log(reply)
+        else:
+            arrival = self._log(record)
+            if record.ue != self.ue:  # Left as a bare record, it meets no expectation.
+                text = f"{arrival.text} from UE {record.ue}"
+                arrival = type(arrival)(record.time, r.Record(record.ue, record.time), text, record)
+            self.inbox.append(arrival)
+        return [*replies, r.Wait(record.ue, record.time, None, False)]
+
+    def _advance(self, until: float) -> None:
+        speed = self.peer.declared.speed
+        patience = (until - self.now) / speed if speed else 0.0
+        reached = self.peer.ask("advance", patience, time=until).time
+        if reached is None or not self.now <= reached <= until + self._slack:
+            raise Failure(f"a clock between {self.now:g} and {until:g} s", str(reached))
+        self.now = reached
