@@ -164,7 +164,9 @@ class Commuters(_Residents):
         return np.maximum(self._jittered(ues), arrives)
 
     def _jittered(self, ues: Indices) -> Floats:
-        return self._usual[ues] + self.setting.jitter * self.random.of(ues).between(-1, 1)
+        jitter = self.setting.jitter
+        times: Floats = self._usual[ues] + self.random.of(ues).between(-jitter, jitter)
+        return times
 
 
 def _is_weekend(day: Floats) -> Floats:
