@@ -214,7 +214,9 @@ class Phone:
         if not self.owed:
             return
         if extras or self.tracker is not None:
-            self._take_rule(now, extras, accept.initial or self.around.core.circuit_switched)
+            # Only the accept of an attach carries the timer, but 2G's never does.
+            may_attach = accept.periodic is not None or self.around.core.circuit_switched
+            self._take_rule(now, extras, may_attach)
         # A late repeat can name an area that the UE has left. Its newer request then goes on.
         if self.tracker is None:
             done = self._tac() in self.area

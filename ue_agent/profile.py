@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from protocol import scheme_messages as s
 from protocol import umb
-from protocol.clock import minute_of_day, minutes_apart
+from protocol.clock import MINUTES, minute_of_day, minutes_apart
 from ue_agent.surroundings import Surroundings
 from ue_agent.trackers import Tracker, Verdict
 from ue_agent.umr import Umr
@@ -42,7 +42,7 @@ class ProfileTracker(Tracker):
 
     def enter(self, now: float, cell: int) -> None:
         self._minute = minute_of_day(now, self.around.timezone)
-        self.umr.enter(cell, self._minute)
+        self.umr.enter(cell, self._minute, now // (60 * MINUTES))
 
     def resume(self, now: float, cell: int) -> None:
         """The node may have given the UE up meanwhile, so it must register."""

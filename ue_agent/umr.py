@@ -18,13 +18,24 @@ class Umr:
     may be after midnight.
     """
 
-    __slots__ = ("size", "imax", "current", "cells", "starts", "widths", "visits", "_to", "_taken")
+    __slots__ = (
+        "size",
+        "imax",
+        "current",
+        "cells",
+        "starts",
+        "widths",
+        "visits",
+        "days",
+        "_to",
+        "_taken",
+    )
 
     def __init__(self, size: int, imax: int) -> None:
         self.size, self.imax = size, imax
         self.current = _NONE
         self.cells, self.starts, self.widths = array("I"), array("H"), array("H")
-        self.visits = array("B")
+        self.visits, self.days = array("B"), array("d")  # The day is that of the last visit.
         self._to, self._taken = array("h"), array("B")  # LINKS places for each record.
 
     def __len__(self) -> int:
@@ -35,13 +46,14 @@ class Umr:
         places = range(LINKS * record, LINKS * (record + 1))
         return {self._to[at]: self._taken[at] for at in places if self._to[at] != _NONE}
 
-    def enter(self, cell: int, minute: int) -> None:
+    def enter(self, cell: int, minute: int, day: float = 0) -> None:
         record = self._widen(cell, minute)
         if record == _NONE:
-            record = self._insert(cell, minute)
+            record = self._insert(cell, minute, day)
         if self.visits[record] == MAX_COUNT:
             self.visits = array("B", (max(0, count - 1) for count in self.visits))
         self.visits[record] += 1
+        self.days[record] = day
         if self.current not in (_NONE, record):
             self._link(self.current, record)
         self.current = record
@@ -105,30 +117,36 @@ class Umr:
         self.widths[record] += growth
         return record
 
-    def _insert(self, cell: int, minute: int) -> int:
+    def _insert(self, cell: int, minute: int, day: float) -> int:
         if len(self) < self.size:
             record = len(self)
-            for column in (self.cells, self.starts, self.widths, self.visits):
+            for column in (self.cells, self.starts, self.widths, self.visits, self.days):
                 column.append(0)
             self._to.extend([_NONE] * LINKS)
             self._taken.extend([0] * LINKS)
         else:
-            record = self._evict()
+            record = self._evict(day)
         self.cells[record], self.starts[record] = cell, minute
         self.widths[record] = self.visits[record] = 0
         return record
 
-    def _evict(self) -> int:
-        """Free the last node of a least-used chain, but never the node that the UE is leaving."""
-        spare = array("H", self.visits)
+    def _evict(self, today: float) -> int:
+        """Free the last node of a least-used chain.
+
+        The newest chain is always among the least used, and would eat its own tail. So nodes of
+        today and yesterday go last, a chain ends with its day, and the current node stays.
+        """
+        recent = today - 1
+        ranks = [
+            (0, visits, day) if day < recent else (1, day, visits)
+            for visits, day in zip(self.visits, self.days, strict=True)
+        ]
         if self.current != _NONE:
-            spare[self.current] = MAX_COUNT + 1
-        least = min(spare)
-        # The search starts after the current record, so that no chain is always the one to go.
-        ahead = least in spare[self.current + 1 :]
-        victim = spare.index(least, self.current + 1 if ahead else 0)
+            ranks[self.current] = (2, 0, 0)
+        least = min(ranks)
+        victim = ranks.index(least)
         for record in self._chain(victim):
-            if spare[record] > least:
+            if ranks[record] > least:
                 break
             victim = record
         self._set_links(victim, {})
