@@ -6,11 +6,15 @@ the broker and a node that subscribes late.
 
 import asyncio
 import logging
+import os
+import re
 import secrets
 import socket
+import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import aiomqtt
@@ -27,6 +31,9 @@ GIVE_UP_S = 10.0
 BROKER_TIMEOUT_S = 4.0
 KEEPALIVE_S = 3600  # A long computation may hold the event loop, and with it the pings.
 
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_REFUSALS = (4, 5, 134, 135)  # A bad password, or not authorised, in MQTT 3.1.1 and 5.
+
 _log = logging.getLogger("idlemode.mqtt")
 _log.addHandler(logging.NullHandler())
 
@@ -41,14 +48,58 @@ class LinkStats:
     dropped: int = 0
 
 
+class Refused(IdlemodeError):
+    """The broker refused the password, or its certificate is not trusted. A retry cannot help."""
+
+
+@dataclass(frozen=True)
+class Access:
+    """How to log in to a broker. `ca`, `cert` and `key` are PEM files, for `mqtts://`."""
+
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca: str | None = None
+    cert: str | None = None
+    key: str | None = None
+
+    @classmethod
+    def load(cls, **given: str | None) -> "Access":
+        """What is not given comes from the environment: `ca` from IDLEMODE_CA, and so on."""
+
+        def get(name: str) -> str | None:
+            return given.get(name) or os.environ.get(f"IDLEMODE_{name.upper()}") or None
+
+        password = get("password")
+        if path := get("password_file"):
+            try:
+                password = Path(path).read_text(encoding="utf-8").rstrip("\r\n")
+            except (OSError, UnicodeDecodeError):
+                raise InputError(f"{path}: cannot read a password from this file") from None
+            if not password:
+                raise InputError(f"{path}: the password file is empty")
+        username = get("username") or ("idlemode" if password else None)
+        return cls(username, password, get("ca"), get("cert"), get("key"))
+
+    def tls(self) -> ssl.SSLContext:
+        try:
+            context = ssl.create_default_context(cafile=self.ca)
+            if self.cert:
+                context.load_cert_chain(self.cert, self.key, password="")
+        except OSError as error:
+            files = ", ".join(filter(None, (self.ca, self.cert, self.key)))
+            raise InputError(f"cannot load the certificates ({files}): {error}") from None
+        return context
+
+
 def parse_url(url: str) -> tuple[str, int]:
-    """Return the host and port of `mqtt://host[:port]`."""
+    """Return the host and port of `mqtt://host[:port]` or `mqtts://host[:port]`."""
     with suppress(ValueError):
         parts = urlsplit(url)
         extra = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc
-        if parts.scheme == "mqtt" and parts.hostname and parts.port != 0 and not extra:
+        if parts.scheme in _PORTS and parts.hostname and parts.port != 0 and not extra:
             parts.hostname.encode("idna")  # The resolver raises on a name that fails here.
-            return parts.hostname, parts.port or 1883
+            return parts.hostname, parts.port or _PORTS[parts.scheme]
+    url = re.sub(r"(?s)^(\w+://)?.*@", r"\1***@", url)  # It may hold a password.
     raise InputError(f"bad broker address {url!r}: expected mqtt://host:port")
 
 
@@ -92,20 +143,39 @@ class Connection:
 
 
 @asynccontextmanager
-async def connect(url: str, stats: LinkStats | None = None) -> AsyncIterator[Connection]:
+async def connect(
+    url: str,
+    stats: LinkStats | None = None,
+    access: Access | None = None,
+    will: tuple[str, bytes] | None = None,
+    keepalive_s: int = KEEPALIVE_S,
+    queue: type[asyncio.Queue[aiomqtt.Message]] | None = None,
+) -> AsyncIterator[Connection]:
+    """The broker publishes `will`, a topic and a payload, if this client dies."""
     host, port = parse_url(url)
+    access = access or Access.load()
     client = aiomqtt.Client(
         host,
         port,
         identifier=f"idlemode{secrets.token_hex(7)}",
         logger=_log,
         timeout=BROKER_TIMEOUT_S,
-        keepalive=KEEPALIVE_S,
+        keepalive=keepalive_s,
+        username=access.username,
+        password=access.password,
+        tls_context=access.tls() if urlsplit(url).scheme == "mqtts" else None,
+        will=aiomqtt.Will(*will) if will else None,
+        queue_type=queue,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     try:
         await client.__aenter__()
     except aiomqtt.MqttError as error:
+        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _REFUSALS:
+            raise Refused(f"the broker at {url} refused the user name or password") from None
+        if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):
+            reason = cause.verify_message
+            raise Refused(f"the certificate of {url} is not trusted: {reason}") from None
         raise IdlemodeError(f"cannot reach the broker at {url}: {error}") from None
     try:
         yield Connection(url, client, stats or LinkStats())

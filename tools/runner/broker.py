@@ -1,18 +1,24 @@
-"""An MQTT broker (amqtt) in a thread of this process, on loopback."""
+"""An MQTT broker (amqtt) in a thread of this process, on loopback unless it has a password."""
 
 import asyncio
+import hmac
+import ipaddress
 import logging
 import socket
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
-from protocol.errors import IdlemodeError
+from protocol.errors import IdlemodeError, InputError
 
 LOOPBACK = "127.0.0.1"
 STOP_S = 2.0
+
+_NOT_AUTHORISED = bytes([0x20, 2, 0, 5])  # A CONNACK. amqtt would hang up without one.
+_writer: ContextVar[asyncio.StreamWriter] = ContextVar("writer")
 
 _log = logging.getLogger("idlemode.mqtt")
 
@@ -29,8 +35,19 @@ def quiet_loop() -> asyncio.AbstractEventLoop:
 
 
 @contextmanager
-def embedded_broker(port: int = 0) -> Iterator[str]:
+def embedded_broker(
+    port: int = 0, host: str = LOOPBACK, password: str | None = None
+) -> Iterator[str]:
     """Run a broker for the length of the block and yield its URL. Port 0 is any free port."""
+    host = LOOPBACK if host == "localhost" else host
+    try:
+        loopback = ipaddress.IPv4Address(host).is_loopback
+    except ValueError:
+        raise InputError(f"the broker listens on an IPv4 address, not {host!r}") from None
+    if not loopback and not password:
+        raise InputError(
+            f"a broker on {host} needs a password: give --password-file or set IDLEMODE_PASSWORD"
+        )
     for name in ("amqtt", "transitions"):
         logger = logging.getLogger(name)
         logger.setLevel(logging.CRITICAL + 1)
@@ -40,7 +57,7 @@ def embedded_broker(port: int = 0) -> Iterator[str]:
     def run() -> None:
         try:
             with asyncio.Runner(loop_factory=quiet_loop) as runner:
-                runner.run(_serve(port, started, stop))
+                runner.run(_serve(host, port, password, started, stop))
         except Exception as error:
             if not started.done():
                 cause = error.__cause__ or error
@@ -49,17 +66,19 @@ def embedded_broker(port: int = 0) -> Iterator[str]:
     thread = threading.Thread(target=run, name="idlemode-broker", daemon=True)
     thread.start()
     try:
-        yield f"mqtt://{LOOPBACK}:{started.result()}"
+        yield f"mqtt://{host}:{started.result()}"
     finally:
         stop.set_result(None)
         thread.join(2 * STOP_S)
 
 
-async def _serve(port: int, started: Future[int], stop: Future[None]) -> None:
+async def _serve(
+    host: str, port: int, password: str | None, started: Future[int], stop: Future[None]
+) -> None:
     from amqtt.broker import Broker  # Late: a run in memory does not pay for it.
 
     config: dict[str, Any] = {
-        "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
+        "listeners": {"default": {"type": "tcp", "bind": f"{host}:{port}"}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
     }
     broker = Broker(config)
@@ -70,6 +89,7 @@ async def _serve(port: int, started: Future[int], stop: Future[None]) -> None:
         reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
     ) -> None:
         writers.add(writer)
+        _writer.set(writer)
         try:
             writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             await accept(reader, writer, listener_name)
@@ -77,7 +97,17 @@ async def _serve(port: int, started: Future[int], stop: Future[None]) -> None:
             writers.discard(writer)
             writer.close()
 
+    async def authenticate(session: Any, *_: object) -> bool:
+        if hmac.compare_digest((session.password or "").encode(), (password or "").encode()):
+            return True
+        _writer.get().write(_NOT_AUTHORISED)
+        return False
+
     broker.stream_connected = connected
+    if password:
+        if not hasattr(broker, "_authenticate"):
+            raise IdlemodeError("this version of amqtt cannot check a password")
+        broker._authenticate = authenticate
     await broker.start()
     # amqtt has no public way to tell the port, and choosing one beforehand would be a race.
     server = broker._servers["default"].instance

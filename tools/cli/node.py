@@ -1,0 +1,59 @@
+"""`idlemode node`: the network node of a testbed."""
+
+from typing import Annotated
+
+import typer
+
+from protocol.errors import InputError
+from tools.testbed import options as o
+
+
+def node(
+    scenario: o.ScenarioFile = None,
+    state: o.StateDir = None,
+    scheme: Annotated[str | None, o.option("UPDATE+PAGING", "Default: static+last-cell.")] = None,
+    core: Annotated[str | None, o.option("2g|4g|5g", "MSC, MME or AMF. Default: 4g.")] = None,
+    cells: Annotated[str | None, o.option("FILE", "Cells, as CSV. Default: the city's.")] = None,
+    trace: Annotated[str | None, o.option("PATH", "Take the cells from this trace.")] = None,
+    tas: Annotated[int | None, o.option("N", "Group the cells into N tracking areas.")] = None,
+    tables: Annotated[str | None, o.option("FILE", "Start from these optimizer tables.")] = None,
+    periodic: Annotated[str | None, o.option("DURATION", "The periodic update timer.")] = None,
+    rounds: Annotated[int | None, o.option("N", "Paging rounds that a policy may plan.")] = None,
+    seed: Annotated[int | None, o.option("S", "Seeds the area plan and the policies.")] = None,
+    sets: o.Sets = None,
+    optimize_every: Annotated[
+        str | None, o.option("DURATION", "Make new tables this often, by the wall clock.")
+    ] = None,
+    metrics_port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="Serve Prometheus metrics on loopback."),
+    ] = None,
+    broker: o.Broker = o.DEFAULT_BROKER,
+    network: o.Network = "default",
+    username: o.Username = None,
+    password_file: o.PasswordFile = None,
+    ca: o.Ca = None,
+    cert: o.Cert = None,
+    key: o.Key = None,
+) -> None:
+    """Run the network node in real time, until stopped."""
+    from tools.scenarios.scenario import load_scenario, parse_duration
+    from tools.testbed.node_service import run_node
+
+    address = o.address(broker, network, username, password_file, ca, cert, key)
+    options: dict[str, object] = {
+        "scheme": scheme,
+        "core": core,
+        "cells": cells,
+        "trace": trace,
+        "tas": tas,
+        "tables": tables,
+        "periodic": periodic,
+        "rounds": rounds,
+        "seed": seed,
+    }
+    try:
+        interval = parse_duration(optimize_every or 0, "--optimize-every")
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    run_node(address, load_scenario(scenario, options, sets or []), state, interval, metrics_port)

@@ -1,0 +1,38 @@
+"""`idlemode page`: call a UE of a testbed."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from protocol.errors import IdlemodeError
+from tools.testbed import options as o
+
+
+def page(
+    imsi: Annotated[str, typer.Argument(metavar="IMSI", help="Such as 001010000000001.")],
+    as_json: o.Json = False,
+    timeout: Annotated[
+        int, typer.Option(metavar="SECONDS", min=1, help="How long paging may take.")
+    ] = 60,
+    broker: o.Broker = o.DEFAULT_BROKER,
+    network: o.Network = "default",
+    username: o.Username = None,
+    password_file: o.PasswordFile = None,
+    ca: o.Ca = None,
+    cert: o.Cert = None,
+    key: o.Key = None,
+) -> None:
+    """Page a UE, and print the cell where it answered and the rounds that it took."""
+    from tools.testbed.client import ask
+    from tools.testbed.wire import Question, parse_imsi
+
+    address = o.address(broker, network, username, password_file, ca, cert, key)
+    found = ask(address, Question("page", parse_imsi(imsi)), timeout)
+    effort = f"rounds: {found['rounds']}, cells paged: {found['cells_paged']}"
+    if as_json:
+        print(json.dumps(found))
+    if found["outcome"] != "answered":
+        raise IdlemodeError(f"{found['imsi']}: {found['outcome']}, {found['reason']} ({effort})")
+    if not as_json:
+        print(f"{found['imsi']} answered in cell {found['cell']} ({effort})")

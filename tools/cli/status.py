@@ -1,0 +1,48 @@
+"""`idlemode status`: what a testbed's node has counted."""
+
+import json
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+from protocol.errors import IdlemodeError, InputError
+from tools.testbed import options as o
+
+
+def status(
+    as_json: o.Json = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Print again every second, until stopped.")
+    ] = False,
+    broker: o.Broker = o.DEFAULT_BROKER,
+    network: o.Network = "default",
+    username: o.Username = None,
+    password_file: o.PasswordFile = None,
+    ca: o.Ca = None,
+    cert: o.Cert = None,
+    key: o.Key = None,
+) -> None:
+    """Show the registered UEs, counts, rates, hosts and table version of a live node."""
+    from protocol.link import Refused
+    from tools.testbed.client import ask
+    from tools.testbed.report import as_text
+    from tools.testbed.wire import Question
+
+    address = o.address(broker, network, username, password_file, ca, cert, key)
+    while True:
+        try:
+            now = ask(address, Question("status"))
+        except IdlemodeError as error:
+            if not watch or isinstance(error, Refused | InputError):
+                raise
+            print("idlemode:", error, file=sys.stderr)
+        else:
+            if watch and not as_json:
+                typer.clear()
+            text = json.dumps(now, indent=None if watch else 2) if as_json else as_text(now)
+            print(text, flush=True)
+        if not watch:
+            return
+        time.sleep(1)

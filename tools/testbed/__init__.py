@@ -1,0 +1,1 @@
+"""The real-time testbed: a node and UE hosts as lasting processes around a broker."""

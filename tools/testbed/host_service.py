@@ -1,0 +1,275 @@
+"""A UE host in real time, over MQTT."""
+
+import asyncio
+import math
+import secrets
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from protocol import frames
+from protocol.errors import DecodeError, InputError
+from protocol.link import RESEND_S, Connection, LinkStats
+from tools.scenarios.scenario import Scenario
+from tools.scenarios.workload import Happening, World
+from tools.testbed import session, wire
+from tools.testbed.host import Host
+from tools.testbed.session import Address, log, warn
+from tools.testbed.sources import GeneratedSource, Source, TraceSource
+from tools.testbed.state import State
+
+DEFAULT_UES = 100
+SLICE_S = 0.05
+LONGEST_SLICE = 600.0  # Seconds on the UEs' clock. This bounds the memory of catching up.
+BEHIND_S = 2.0
+GOODBYE_S = 3.0
+
+_ACTIONS = {
+    "call": Happening.CALL_OUT,
+    "incoming": Happening.CALL_IN,
+    "off": Happening.SWITCH_OFF,
+    "on": Happening.SWITCH_ON,
+    "death": Happening.DEATH,
+    "lose": Happening.COVERAGE_LOST,
+    "regain": Happening.COVERAGE_BACK,
+}
+_NODE_KEYS = {"scheme", "tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
+
+
+def run_host(
+    address: Address,
+    scenario: Scenario,
+    directory: Path | None,
+    name: str | None,
+    first: int,
+    speed: float,
+    still: bool,
+) -> None:
+    if (scenario.calls or scenario.outage) and not scenario.trace:
+        raise InputError("in a testbed, a calls file and outages need --trace")
+    if still and scenario.trace:
+        raise InputError("--still cannot go with --trace")
+    with closing(State(directory, "UE host")) as state:
+        service = HostService(address, scenario, state, name, first, speed, still)
+        session.log_to_stderr()
+        if unused := set(scenario.given) & _NODE_KEYS:
+            warn("keys_left_to_the_node", keys=sorted(unused))
+        session.run(service.run())
+
+
+class HostService:
+    def __init__(
+        self,
+        address: Address,
+        scenario: Scenario,
+        state: State,
+        name: str | None,
+        first: int,
+        speed: float,
+        still: bool,
+    ) -> None:
+        self._address, self._scenario, self._state = address, scenario, state
+        self._speed, self._still = speed, still
+        self._name = frames.check_name(f"ue-{first:015d}" if name is None else name)
+        self._world: World | None = None
+        if scenario.trace:
+            from tools.scenarios.world import build_world
+
+            self._world = build_world(msgspec.structs.replace(scenario, tas=1))
+        count = len(self._world.workload.names) if self._world else scenario.ues or DEFAULT_UES
+        self._imsis = range(first, first + count)
+        if self._imsis[-1] > wire.MAX_IMSI:
+            raise InputError(f"{count} IMSIs from {first:015d} do not fit in 15 digits")
+        self._degrees = _read_degrees(Path(scenario.cells)) if scenario.cells else None
+        self._instance = secrets.token_hex(8)
+        self._stats = LinkStats()
+        self._broadcast: wire.Broadcast | None = None
+        self._digest = ""
+        self._pulse: wire.Pulse | None = None
+        self._host: Host | None = None
+        self._replied = asyncio.Event()
+        self._asked = False
+
+    async def run(self) -> None:
+        self._stop = session.stop_on_signals()
+        will = self._topic("host", self._name), wire.encode(wire.Beat(self._instance, False))
+        try:
+            await session.stay_connected(self._address, self._stats, will, self._serve, self._stop)
+        finally:
+            if self._host:
+                self._host.save(always=False)
+
+    def _topic(self, *levels: str) -> str:
+        return wire.topic(self._address.network, *levels)
+
+    async def _serve(self, connection: Connection) -> None:
+        self._connection = connection
+        for levels in (("down", self._name), ("drive", "+"), ("broadcast",), ("node",)):
+            await connection.subscribe(self._topic(*levels))
+        await session.first_of(self._listen(), session.every(wire.BEAT_S, self._beat), self._live())
+
+    async def _live(self) -> None:
+        await session.first_of(self._stop.wait(), self._work())
+        if self._host and self._admitted():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(GOODBYE_S):
+                    await self._settle(self._host)
+                    self._host.shut_down()
+                    await self._settle(self._host)
+            await self._beat()
+
+    def _admitted(self) -> bool:
+        pulse = self._pulse
+        return bool(pulse and self._instance in pulse.admitted and pulse.broadcast == self._digest)
+
+    async def _work(self) -> None:
+        while True:
+            if not self._admitted():
+                await asyncio.sleep(SLICE_S)
+                continue
+            host = self._host or self._start()
+            await self._settle(host)
+            now = self._clock()
+            until = max(host.time, min(now, host.time + LONGEST_SLICE))
+            host.run_to(until, self._source.take(until))
+            await self._settle(host)
+            await asyncio.sleep(SLICE_S if until >= now else 0)
+
+    async def _settle(self, host: Host) -> None:
+        while (request := host.request) is not None:
+            self._replied.clear()
+            await self._connection.publish(self._topic("up", self._name), request)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(RESEND_S):
+                    await self._replied.wait()
+            if host.request is request:
+                self._stats.resent += 1
+                warn("no_reply", resent=self._stats.resent)
+
+    def _start(self) -> Host:
+        """The clock starts from the node's or from the trace's, never from this machine's."""
+        cells, scenario, imsis = self._broadcast, self._scenario, self._imsis
+        assert cells is not None and self._pulse is not None
+        if "core" in scenario.given and scenario.core != cells.core:
+            raise InputError(f"the node runs {cells.core}, not {scenario.core}")
+        with self._state.reading():
+            same = self._state.get("trace") == (trace := self._trace_span())
+            saved = self._state.get("time") if same else None
+        start = max(self._pulse.time, saved or 0.0)
+        self._source: Source
+        if self._world:
+            self._source = TraceSource(self._world, cells, saved)
+        elif self._still:
+            self._source = Source(start, [ue % len(cells.names) for ue in range(len(imsis))])
+        else:
+            self._source = GeneratedSource(start, cells, scenario, imsis)
+        start = self._source.start
+        self._host = Host(cells, scenario, imsis, self._state, start, time.time_ns() // 1000)
+        with self._state.writing():
+            self._state.put("trace", trace)
+            self._state.put("time", start)
+        self._index = {name: cell for cell, name in enumerate(cells.names)}
+        self._positions = None if cells.positions is None else np.array(cells.positions)
+        self._began = time.monotonic()
+        log("started", host=self._name, first=f"{imsis.start:015d}", ues=len(imsis))
+        return self._host
+
+    def _trace_span(self) -> list[float] | None:
+        return [self._world.workload.start, self._world.workload.end] if self._world else None
+
+    def _clock(self) -> float:
+        return self._source.start + (time.monotonic() - self._began) * self._speed
+
+    async def _beat(self) -> None:
+        beat = wire.Beat(self._instance, True, self._imsis.start, len(self._imsis), self._digest)
+        beat.speed, beat.resent, beat.dropped = self._speed, self._stats.resent, self._stats.dropped
+        if host := self._host:
+            host.save(always=False)
+            beat.time, beat.sent = host.time, host.sent()
+            beat.counts = {**host.tally.counts, "lost": host.radio.lost}
+            beat.behind_s = round(max(0.0, self._clock() - host.time) / self._speed, 1)
+            if beat.behind_s > BEHIND_S:
+                warn("behind_the_clock", seconds=beat.behind_s)
+        elif self._pulse is None and self._asked:
+            warn("waiting_for_node", network=self._address.network)
+        self._asked = True
+        await self._connection.publish(self._topic("host", self._name), wire.encode(beat))
+
+    async def _listen(self) -> None:
+        while True:
+            name, payload = await self._connection.receive()
+            try:
+                self._read(*wire.split(name), payload)
+            except DecodeError as error:
+                self._stats.dropped += 1
+                warn("dropped", topic=name[:200], reason=str(error)[:200])
+            await asyncio.sleep(0)
+
+    def _read(self, kind: str, leaf: str, payload: bytes) -> None:
+        if kind == "down":
+            if self._host and self._host.receive(payload):
+                self._replied.set()
+        elif kind == "broadcast":
+            broadcast = wire.decode(payload, wire.Broadcast, frames.MAX_BYTES)
+            if self._host:
+                self._host.hear(broadcast)
+            self._broadcast, self._digest = broadcast, broadcast.digest
+        elif kind == "node":
+            pulse = wire.decode(payload, wire.Pulse)
+            if pulse.serving:
+                self._pulse = pulse
+            if reason := pulse.refused.get(self._instance):
+                warn("refused", reason=reason)
+        elif not (leaf.isascii() and leaf.isdigit() and len(leaf) <= 15):
+            raise DecodeError("the topic does not end in an IMSI")
+        elif int(leaf) in self._imsis:
+            if self._host is None:
+                raise DecodeError("the host has not started yet")
+            self._drive(self._host, int(leaf) - self._imsis.start, wire.decode(payload, wire.Drive))
+
+    def _drive(self, host: Host, ue: int, order: wire.Drive) -> None:
+        cell = self._cell_of(order)
+        if cell is not None:
+            host.order(ue, Happening.MOVE, cell)
+        if order.action is not None:
+            host.order(ue, _ACTIONS[order.action], order.seconds)
+        elif cell is None:
+            raise DecodeError("an order needs an action, a cell, x and y, or lon and lat")
+
+    def _cell_of(self, order: wire.Drive) -> int | None:
+        name = order.cell
+        if (order.x is None) != (order.y is None) or (order.lon is None) != (order.lat is None):
+            raise DecodeError("half a position")
+        if order.x is not None and order.y is not None:
+            if self._positions is None:
+                raise DecodeError("the node's cells have no positions")
+            return int(np.hypot(*(self._positions - (order.x, order.y)).T).argmin())
+        if order.lon is not None and order.lat is not None:
+            if self._degrees is None:
+                raise DecodeError("lon and lat need --cells with those columns")
+            names, points = self._degrees
+            name = names[int((points @ _on_sphere(order.lon, order.lat)).argmax())]
+        if name is not None and str(name) not in self._index:
+            raise DecodeError(f"no cell is named {name!r}")
+        return None if name is None else self._index[str(name)]
+
+
+def _on_sphere(lon: float, lat: float) -> tuple[float, float, float]:
+    lon, lat = math.radians(lon), math.radians(lat)
+    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
+
+
+def _read_degrees(path: Path) -> tuple[list[str], "np.typing.NDArray[np.float64]"] | None:
+    """Each row's cell and its point on the unit sphere, if the file has lon and lat."""
+    from tools.importers.cells import CELL_DETAILS, CELL_NAMES
+    from tools.importers.numeric import read_numbers
+    from tools.importers.table import read_table
+
+    table = read_table(path, {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}, ["cell"])
+    if not ("lon" in table and "lat" in table and table.lines):
+        return None
+    points = map(_on_sphere, read_numbers(table, "lon"), read_numbers(table, "lat"))
+    return list(table.filled("cell")), np.array(list(points))

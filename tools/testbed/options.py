@@ -1,0 +1,57 @@
+"""The command-line options that the testbed's commands share. Quick to import."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from tools.testbed.session import Address
+
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Broker = Annotated[
+    str,
+    typer.Option(
+        "--broker", metavar="URL", envvar="IDLEMODE_BROKER", help="mqtt:// or mqtts://host:port."
+    ),
+]
+Network = Annotated[
+    str, typer.Option(metavar="NAME", help="Networks of different names share a broker.")
+]
+Username = Annotated[str | None, option("NAME", "The user name at the broker.")]
+PasswordFile = Annotated[
+    str | None, option("FILE", "Holds the broker's password. Or set IDLEMODE_PASSWORD.")
+]
+Ca = Annotated[str | None, option("FILE", "The CA that signed the broker's certificate.")]
+Cert = Annotated[str | None, option("FILE", "This client's certificate.")]
+Key = Annotated[str | None, option("FILE", "The key of this client's certificate.")]
+StateDir = Annotated[Path | None, option("DIR", "Keep the state here, across restarts.")]
+ScenarioFile = Annotated[
+    Path | None, typer.Argument(metavar="SCENARIO", help="A TOML file. Options win over its keys.")
+]
+Sets = Annotated[
+    list[str] | None, option("KEY=VALUE", "Set any scenario key. May be repeated.", "--set")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+
+
+def address(
+    broker: str,
+    network: str,
+    username: str | None,
+    password_file: str | None,
+    ca: str | None,
+    cert: str | None,
+    key: str | None,
+) -> "Address":
+    from protocol.link import Access
+    from tools.testbed.session import Address
+
+    access = Access.load(username=username, password_file=password_file, ca=ca, cert=cert, key=key)
+    return Address(broker, network, access)

@@ -1,0 +1,32 @@
+"""The optimizer's way to a live node: observations out, tables in."""
+
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+
+from protocol.errors import IdlemodeError
+from protocol.observations import Observation
+from protocol.topology import Topology
+from tools.testbed.client import offer_tables
+from tools.testbed.session import Address
+from tools.testbed.state import State
+from tools.testbed.wire import Broadcast
+
+
+def read_observations(state_dir: Path) -> tuple[Topology, list[Observation]]:
+    """The node's cells, and its observations by UE and then by time. Safe while it runs."""
+    with closing(State(state_dir, "node", read_only=True)) as state, state.reading():
+        return msgspec.convert(state.get("broadcast"), Broadcast).topology(), observations(state)
+
+
+def observations(state: State) -> list[Observation]:
+    rows = state.db.execute("SELECT * FROM observations ORDER BY imsi, time, rowid")
+    return [Observation(*row) for row in rows]
+
+
+def publish_tables(url: str, network: str, data: bytes) -> None:
+    """Return once the node has saved the tables and uses them. Logs in as the environment says."""
+    answer = offer_tables(Address(url, network), data)
+    if "error" in answer:
+        raise IdlemodeError(f"the node refused the tables: {answer['error']}")
