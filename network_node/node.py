@@ -69,7 +69,8 @@ class Node:
 
     def handle(self, record: r.Up) -> list[r.Down]:
         """The reply ends with a Wait, which holds the node's next deadline for this UE."""
-        self._out = out = []
+        out: list[r.Down] = []
+        self._out = out
         now = record.time
         sub = self.registry.subscribers.get(record.ue) or Subscriber(record.ue)
         if isinstance(record, r.Uplink):
