@@ -140,8 +140,8 @@ class _Batch:
         lists = genes.cumsum().reshape(genes.shape) - 1
         cells = np.bincount(lists.ravel(), np.broadcast_to(self.sizes, genes.shape).ravel())
         changes = np.diff(np.take_along_axis(lists, self.paths, axis=-1)) != 0
-        costs: Floats = self.update_cost * (1 + changes.sum(axis=-1))
-        return costs + np.asarray((cells[lists] * self.calls).sum(axis=-1), dtype=float)
+        paged = (cells[lists] * self.calls).sum(axis=-1)
+        return np.asarray(self.update_cost * (1 + changes.sum(axis=-1)) + paged, dtype=float)
 
 
 def _evolve(batch: _Batch, random: np.random.Generator, deadline: Deadline) -> Ints:
