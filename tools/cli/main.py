@@ -9,6 +9,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from protocol.errors import IdlemodeError, InputError
+from tools.cli.compare import compare
 from tools.cli.decode import decode
 from tools.cli.optimize import optimize
 from tools.cli.reproduce import reproduce
@@ -70,7 +71,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in (run, schemes, optimize, reproduce, decode, sizes):
+for _command in (run, compare, schemes, optimize, reproduce, decode, sizes):
     app.command()(_with_exit_status(_command))
 
 

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +12,12 @@ import typer
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def scenario_keys(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Every other parameter of `run` is named after its key, with `_` after a Python keyword."""
+    others = ("scenario", "sets", "as_json", "out", "events", "pcap")
+    return {name.rstrip("_"): value for name, value in arguments.items() if name not in others}
 
 
 def run(
@@ -71,29 +77,10 @@ def run(
     pcap: Annotated[Path | None, _option("FILE", "Write a capture for Wireshark.")] = None,
 ) -> None:
     """Emulate one scheme, on your data or on a built-in city."""
+    options = scenario_keys(locals())
     from tools.report.tables import as_text
     from tools.runner.outputs import run_with_outputs
 
-    options = {
-        "scheme": scheme,
-        "core": core,
-        "trace": trace,
-        "cells": cells,
-        "calls": calls,
-        "timezone": timezone,
-        "ues": ues,
-        "days": days,
-        "calls_per_day": calls_per_day,
-        "seed": seed,
-        "tas": tas,
-        "tables": tables,
-        "warmup": warmup,
-        "periodic": periodic,
-        "rounds": rounds,
-        "loss": loss,
-        "transport": transport,
-        "jobs": jobs,
-    }
     with _progress_bar() as progress:
         result = run_with_outputs(
             scenario,

@@ -5,6 +5,8 @@ from html import escape
 from importlib.metadata import version
 from typing import Any
 
+from tools.compare import ranking
+from tools.report.details import Details
 from tools.report.tables import Table, headline, tables, verdict
 
 _STYLE = """
@@ -62,3 +64,12 @@ in {result["timing"]["wall_s"]:.1f} s.</footer>
 </body>
 </html>
 """
+
+
+def comparison_html(
+    runs: Sequence[ranking.Run],
+    details: Mapping[str, Details],
+    scenario: Mapping[str, Any],
+    notes: Sequence[str],
+) -> str:
+    return as_html(next(iter(ranking.rankings(runs).values()))[0].runs[0], scenario, notes)

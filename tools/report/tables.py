@@ -11,8 +11,12 @@ class Table(NamedTuple):
     rows: list[tuple[str, ...]]
 
 
+def number(value: float) -> str:
+    return f"{value:.2g}" if 0 < value < 0.01 else f"{value:,.2f}".removesuffix(".00")
+
+
 def _row(label: str, *numbers: float) -> tuple[str, ...]:
-    return (label, *(f"{number:,.2f}".removesuffix(".00") for number in numbers))
+    return (label, *map(number, numbers))
 
 
 def _counted(number: int, noun: str) -> str:
@@ -32,6 +36,8 @@ def headline(result: Mapping[str, Any]) -> str:
 def verdict(result: Mapping[str, Any]) -> str:
     """Cost never stands alone: a scheme could hide its work in bytes or rounds."""
     _, cost = _row("", result["cost"])
+    if "predicted_cost" in result:
+        cost += f" (predicted {number(result['predicted_cost'])})"
     paging = result["paging"]
     return (
         f"Cost {cost}, with {result['bytes']:,} message bytes, {paging['bytes']:,} paging bytes "
@@ -49,11 +55,26 @@ def tables(result: Mapping[str, Any]) -> list[Table]:
     rows.append(_row("total", sum(sent["count"] for sent in messages.values()), result["bytes"]))
     if result["retransmissions"]:
         rows.append((*_row("of which resent", result["retransmissions"]), ""))
-    return [
+    found = [
         counts("Updates", result["updates"]),
         counts("Paging", result["paging"]),
         Table(("Messages", "count", "bytes"), rows),
     ]
+    if result["round_shares"]:
+        delay, load = result["paging_delay"], result["paging_load"]
+        shares = enumerate(result["round_shares"], 1)
+        rows = [_row(f"answered in round {n}, %", 100 * share) for n, share in shares if share]
+        rows += [
+            _row("mean delay, s", delay["mean_s"]),
+            _row("95th percentile of delay, s", delay["p95_s"]),
+            _row("busiest cell and hour, pages/s", load["pages_per_s"]),
+            _row("that as % of capacity", 100 * load["share"]),
+        ]
+        found.append(Table(("Paging quality", "value"), rows))
+    faults = ("lost", "rejects", "malformed", "implicit_detaches")
+    if any(result[key] for key in faults):
+        found.append(counts("Faults", {key: result[key] for key in faults}))
+    return found
 
 
 def as_text(result: Mapping[str, Any]) -> str:

@@ -19,7 +19,7 @@ from tools.capture.pcap import PcapWriter
 from tools.report.page import as_html
 from tools.runner.lane import Row
 from tools.runner.run import emulate
-from tools.scenarios.scenario import load_scenario
+from tools.scenarios.scenario import Scenario, load_scenario
 from tools.scenarios.world import build_world
 
 
@@ -94,6 +94,19 @@ class Outputs:
                 folder.rmdir()
 
 
+def input_paths(scenario_path: Path | None, scenario: Scenario) -> list[Path]:
+    inputs = (scenario_path, scenario.trace, scenario.cells, scenario.calls, scenario.tables)
+    return [Path(path) for path in inputs if path]
+
+
+def shown_settings(scenario: Scenario) -> dict[str, Any]:
+    settings: dict[str, Any] = msgspec.to_builtins(scenario, enc_hook=str)
+    del settings["given"]  # Not a key.
+    # Reports get passed around, and a broker's URL may hold a password.
+    settings["transport"] = re.sub("//.*@", "//", scenario.transport)
+    return settings
+
+
 def run_with_outputs(
     scenario_path: Path | None,
     options: Mapping[str, Any],
@@ -107,8 +120,7 @@ def run_with_outputs(
 ) -> dict[str, Any]:
     """Emulate a scenario. Every output is opened first, so that a bad path costs no run."""
     scenario = load_scenario(scenario_path, dict(options), sets)
-    inputs = (scenario_path, scenario.trace, scenario.cells, scenario.calls, scenario.tables)
-    with Outputs(Path(path) for path in inputs if path) as outputs:
+    with Outputs(input_paths(scenario_path, scenario)) as outputs:
         summary_file = outputs.open(out / "summary.json") if out else None
         report_file = outputs.open(out / "report.html") if out else None
         events_file = outputs.open(events) if events else None
@@ -144,10 +156,7 @@ def run_with_outputs(
         advance(1.0)
         if summary_file and report_file:
             summary_file.write(json.dumps(result, indent=2).encode() + b"\n")
-            settings = msgspec.to_builtins(scenario, enc_hook=str)
-            del settings["given"]  # Not a key.
-            # Reports get passed around, and a broker's URL may hold a password.
-            settings["transport"] = re.sub("//.*@", "//", scenario.transport)
+            settings = shown_settings(scenario)
             report_file.write(as_html(result, settings, world.notes).encode(errors="replace"))
     return result
 

@@ -1,0 +1,1 @@
+"""Several schemes on the same moves and calls."""

@@ -1,0 +1,102 @@
+"""One world for many schemes, and the search for each scheme's best setting."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+from msgspec.structs import replace
+
+from network_node.schemes import parse_scheme
+from optimizer.areas import plan_areas
+from protocol.errors import InputError
+from tools.compare.names import with_parameter
+from tools.runner.epochs import before
+from tools.runner.run import emulate
+from tools.runner.training import prepare, with_areas
+from tools.scenarios.scenario import MAX_AREAS, Scenario
+from tools.scenarios.workload import Batch, Workload, World
+
+_THRESHOLDS = {"movement": "moves", "distance": "cells"}
+_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 32, 64)
+_TIMER_MINUTES = (6, 18, 54, 120, 180, 360, 720, 1440)
+
+
+class Bench:
+    """Plans the areas once for each number of them, since planning is slow."""
+
+    def __init__(self, scenario: Scenario, world: World) -> None:
+        self.scenario, self.world = scenario, world
+        self._planned: dict[int | None, World] = {}
+
+    def prepared(self, trial: Scenario) -> tuple[Scenario, World]:
+        """`trial` is the bench's scenario with another scheme, timer or number of areas."""
+        if trial.tables:
+            return prepare(trial, self.world)
+        if trial.tas not in self._planned:
+            world = self.world
+            if trial.tas and trial.tas != self.scenario.tas:
+                tacs = plan_areas(world.topology.positions, trial.tas, trial.seed)
+                world = dataclasses.replace(with_areas(world, tacs), areas_open=trial.tas > 1)
+            plain = replace(self.scenario, scheme="static+last-cell", tas=trial.tas)
+            self._planned[trial.tas] = prepare(plain, world)[1]
+        return prepare(trial, self._planned[trial.tas])
+
+
+class _Beginning:
+    """A workload that ends early."""
+
+    def __init__(self, whole: Workload, end: float) -> None:
+        self._whole = whole
+        self.names, self.start, self.end = whole.names, whole.start, end
+
+    def batches(self, ues: range) -> Iterator[Batch]:
+        return before(self._whole.batches(ues), self.end)
+
+
+class Tuner:
+    """Sees the warm-up alone: trains on its first half, and scores on its second."""
+
+    def __init__(self, scenario: Scenario, world: World) -> None:
+        if not scenario.warmup:
+            raise InputError("--tune chooses on the warm-up, so it needs one")
+        workload = _Beginning(world.workload, world.workload.start + scenario.warmup)
+        self._bench = Bench(
+            replace(scenario, warmup=scenario.warmup / 2, transport="memory"),
+            dataclasses.replace(world, workload=workload),
+        )
+
+    def tuned(self, scenario: Scenario) -> tuple[Scenario, dict[str, Any]]:
+        """The best candidate, and what it sets. The default comes first, and so wins a tie."""
+        candidates = [{}, *self._candidates(scenario)]
+        if len(candidates) == 1:
+            return scenario, {}
+        short = replace(self._bench.scenario, scheme=scenario.scheme)
+
+        def score(setting: dict[str, Any]) -> float:
+            return float(emulate(*self._bench.prepared(_with(short, setting)))["cost"])
+
+        best = min(candidates, key=score)
+        return _with(scenario, best), best
+
+    def _candidates(self, scenario: Scenario) -> list[dict[str, Any]]:
+        """What the user set stays as it is."""
+        update, topology = parse_scheme(scenario.scheme)[0].name, self._bench.world.topology
+        if update in _THRESHOLDS:
+            given = "=" in scenario.scheme.partition("+")[0]
+            return [] if given else [{_THRESHOLDS[update]: step} for step in _STEPS]
+        if update == "time":
+            return [] if scenario.periodic else [{"periodic": 60 * m} for m in _TIMER_MINUTES]
+        if scenario.tas or scenario.tables or topology.positions is None:
+            return []
+        most = min(len(topology), MAX_AREAS)
+        counts = {most, *(2**power for power in range(most.bit_length()))}
+        return [{"tas": count} for count in sorted(counts)]
+
+
+def _with(scenario: Scenario, setting: dict[str, Any]) -> Scenario:
+    for key, value in setting.items():
+        if key in _THRESHOLDS.values():
+            scenario = replace(scenario, scheme=with_parameter(scenario.scheme, key, value))
+        else:
+            scenario = replace(scenario, **{key: value})
+    return scenario

@@ -1,0 +1,51 @@
+"""What the report draws beyond a result, gathered from a run's messages in bounded memory."""
+
+from collections import Counter
+
+from tools.runner.lane import Row
+from tools.scenarios.scenario import Scenario
+from tools.scenarios.workload import World
+
+SLOTS = 48
+DAY = 86400
+_FOLLOWED_UES = 16
+_MOST_ROWS = 400
+_UPDATES = (
+    "AttachRequest",
+    "TrackingAreaUpdateRequest",
+    "LocationUpdatingRequest",
+    "RegistrationRequest",
+)
+
+
+class Details:
+    """Give `log` to `emulate`. It is None if a log would cost the run its processes."""
+
+    def __init__(self, scenario: Scenario, world: World) -> None:
+        self.topology, self.tables, self.names = world.topology, world.tables, world.workload.names
+        self.since = world.workload.start + scenario.warmup
+        self.slot_s = max(1.0, world.workload.end - self.since) / SLOTS
+        self.costs = [0.0] * SLOTS  # Resent requests count too.
+        self.load: Counter[int] = Counter()  # Pages by cell.
+        self.days: dict[int, list[Row]] = {}  # By UE, from its first message after the warm-up.
+        self.log = self._add if scenario.jobs == 1 else None
+        self._update_cost = scenario.update_cost
+        self._attached: set[int] = set()
+
+    def _add(self, rows: list[Row]) -> None:
+        for row in rows:
+            time, ue, direction, message, cells, _ = row
+            cost: float = 0
+            if message in _UPDATES:
+                cost = self._update_cost if ue in self._attached else 0
+                self._attached.add(ue)
+            if time < self.since:
+                continue
+            if direction == "page":
+                cost = len(cells)
+                self.load.update(cells)
+            self.costs[min(SLOTS - 1, int((time - self.since) / self.slot_s))] += cost
+            if ue in self.days or len(self.days) < _FOLLOWED_UES:
+                day = self.days.setdefault(ue, [])
+                if len(day) < _MOST_ROWS and (not day or time < day[0][0] + DAY):
+                    day.append(row)
