@@ -74,7 +74,7 @@ def build(task: Task, parameters: Mapping[str, Any]) -> dict[str, Any]:
     predicted = Rates(fmean(w.updates for w in walks), fmean(w.cells_paged for w in walks))
     progress(0.8)
 
-    section = {
+    section: dict[str, Any] = {
         "solver": options.solver,
         "draw": options.draw,
         "last_ta": options.last_ta,
