@@ -2,68 +2,150 @@
 
 Usage: python paho_ue.py HOST PORT NETWORK. Cells 0 and 1 must lie in different tracking areas.
 docs/protocol.md explains the frames and shows how to start a node.
+
+With --conformance at the end it waits for `idlemode conformance` instead; see
+docs/conformance.md. It has no timers, and takes no list but the area that it is accepted in.
 """
 
 import itertools
 import queue
 import random
+import socket
 import sys
 from contextlib import suppress
 
 import msgpack
 import paho.mqtt.client as mqtt
 
-host, port, network = sys.argv[1:]
-IMSI = "001010000000001"
-UE, session, numbers, inbox = int(IMSI), random.getrandbits(32), itertools.count(1), queue.Queue()
+host, port, network, *options = sys.argv[1:]
+TOPIC = f"idlemode/{network}"
+session, numbers = random.getrandbits(32), itertools.count(1)
+replies, requests = queue.Queue(), queue.Queue()
+
+
+def on_message(_client, _data, message):
+    inbox = requests if message.topic.endswith("/request") else replies
+    inbox.put(msgpack.unpackb(message.payload))
+
 
 client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-client.on_message = lambda _client, _data, message: inbox.put(msgpack.unpackb(message.payload))
+client.on_message = on_message
 client.connect(host, int(port))
-client.subscribe(f"idlemode/{network}/down/paho")
+client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+client.subscribe(f"{TOPIC}/down/paho")
 client.loop_start()
 
 
-def send(kind, time, *fields):
-    """Send one record until it is answered. Returns the fields of the replies, by kind."""
+def exchange(record):
+    """Send one record until it is answered. Returns the node's records."""
     seq = next(numbers)
-    frame = {"v": 1, "session": session, "seq": seq, "records": [[kind, UE, time, *fields]]}
+    frame = {"v": 1, "session": session, "seq": seq, "records": [record]}
     for _ in range(10):
-        client.publish(f"idlemode/{network}/up/paho", msgpack.packb(frame))
+        client.publish(f"{TOPIC}/up/paho", msgpack.packb(frame))
         with suppress(queue.Empty):
-            while reply := inbox.get(timeout=1):
+            while reply := replies.get(timeout=1):
                 if (reply["session"], reply["seq"]) == (session, seq):
-                    return {record[0]: record[3:] for record in reply["records"]}
+                    return reply["records"]
     sys.exit("no answer from the node")
 
 
-# Attach Request in cell 0: IMSI, network capability, PDN Connectivity Request.
-identity = bytes.fromhex(("9" + IMSI)[::-1])[::-1]
-request = b"\x07\x41\x71\x08" + identity + bytes.fromhex("02 e060  0004 0201d011")
-accept = send("up", 0, 0, request)["down"][0]
-assert accept[:2] == b"\x07\x42", "expected Attach Accept"
-at = 5 + accept[4]  # Past the TAI list,
-at += 2 + int.from_bytes(accept[at : at + 2])  # and the ESM container, is element 0x50.
-guti = accept[at + 2 : at + 13]
-tmsi = int.from_bytes(guti[-4:])
-send("up", 0, 0, bytes.fromhex("0743 0003 5200c2"), tmsi)  # Attach Complete
-print(f"attached with TMSI {tmsi:08x}")
+class Ue:
+    def __init__(self, imsi, tacs):
+        self.imsi, self.tacs, self.now, self.cell = imsi, tacs, 0, 0
+        self.guti = self.tmsi = self.area = self.deadline = None
+        self.connected = False
 
-# A minute later the UE is in cell 1, outside its list: Tracking Area Update Request.
-accept = send("up", 60, 1, b"\x07\x48\x70\x0b" + guti, tmsi)["down"][0]
-assert accept[:2] == b"\x07\x49", "expected Tracking Area Update Accept"
-print("updated in cell 1")
+    def send(self, kind, *fields):
+        for answer, _ue, _time, *rest in exchange([kind, self.imsi, self.now, *fields]):
+            if answer == "down":
+                self.read(rest[0])
+            elif answer == "page":
+                self.hear(rest[0])
+            elif answer in ("connect", "release"):
+                self.connected = answer == "connect"
+            elif answer == "wait" and rest[0] is not None:
+                self.deadline = rest[0]
 
-# A call of 30 s reaches the node. Each part of the page is an S1AP message and its cells.
-parts = send("call", 120, 30)["page"][0]
-assert any(1 in cells and guti[-4:] in s1ap for s1ap, cells in parts), "not paged in cell 1"
-reply = send("up", 120, 1, b"\xc7\x00\x00\x00", tmsi)  # Service Request
-assert "connect" in reply
-print("answered the page")
+    def say(self, message):
+        self.send("up", self.cell, message, self.tmsi)
 
-# The clock may not pass the node's deadline without a tick.
-deadline = reply["wait"][0]
-assert "release" in send("tick", deadline)
-print(f"released at {deadline:g} s")
+    def switch_on(self, cell):
+        """Attach Request: IMSI, network capability, PDN Connectivity Request."""
+        self.cell = cell
+        identity = bytes.fromhex(f"9{self.imsi:015d}"[::-1])[::-1]
+        self.say(b"\x07\x41\x71\x08" + identity + bytes.fromhex("02 e060  0004 0201d011"))
+
+    def move(self, cell):
+        self.cell = cell
+        if self.guti and self.tacs[cell] != self.area:
+            self.say(b"\x07\x48\x70\x0b" + self.guti)  # Tracking Area Update Request
+
+    def read(self, message):
+        if message[:2] == b"\x07\x42":  # Attach Accept
+            at = 5 + message[4]  # Past the TAI list,
+            at += 2 + int.from_bytes(message[at : at + 2])  # and the ESM container, is the GUTI.
+            self.guti = message[at + 2 : at + 13]
+            self.tmsi, self.area = int.from_bytes(self.guti[-4:]), self.tacs[self.cell]
+            self.say(bytes.fromhex("0743 0003 5200c2"))  # Attach Complete
+        elif message[:2] == b"\x07\x49":  # Tracking Area Update Accept
+            self.area = self.tacs[self.cell]
+
+    def hear(self, parts):
+        """Each part of a page is an S1AP message and its cells."""
+        idle = self.guti and not self.connected
+        if idle and any(self.cell in cells and self.guti[-4:] in s1ap for s1ap, cells in parts):
+            self.say(b"\xc7\x00\x00\x00")  # Service Request
+
+
+def demonstrate():
+    ue = Ue(1010000000001, tacs=[1, 2])
+    ue.switch_on(0)
+    assert ue.guti, "expected Attach Accept"
+    print(f"attached with TMSI {ue.tmsi:08x}")
+
+    ue.now = 60
+    ue.move(1)
+    assert ue.area == 2, "expected Tracking Area Update Accept"
+    print("updated in cell 1")
+
+    ue.now = 120
+    ue.send("call", 30)  # A call of 30 s reaches the node.
+    assert ue.connected, "expected a page in cell 1"
+    print("answered the page")
+
+    ue.now = ue.deadline  # The clock may not pass the node's deadline without a tick.
+    ue.send("tick")
+    assert not ue.connected
+    print(f"released at {ue.now:g} s")
+
+
+def be_tested():
+    client.subscribe(f"{TOPIC}/test/ue/request")
+    answer = {"id": None}
+    while request := requests.get():
+        if request["id"] != answer["id"]:  # A repeat only gets the same answer again.
+            answer, op = {"v": 1, "id": request["id"]}, request["op"]
+            if op == "hello":
+                answer |= {"name": "paho example", "cores": ["4g"], "features": ["paging"]}
+            elif op == "reset":
+                ue = Ue(request["ue"], request["tacs"])
+            elif op == "on":
+                ue.switch_on(request.get("cell", 0))
+            elif op == "move":
+                ue.move(request.get("cell", 0))
+            elif op == "poll":
+                ue.send("tick")
+            elif op == "advance":
+                ue.now = answer["time"] = request["time"]
+            else:
+                answer["error"] = f"cannot do {op}"
+        client.publish(f"{TOPIC}/test/ue/answer", msgpack.packb(answer))
+
+
+with suppress(KeyboardInterrupt):
+    if "--conformance" in options:
+        be_tested()
+    else:
+        demonstrate()
 client.disconnect()
 client.loop_stop()

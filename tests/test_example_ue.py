@@ -15,6 +15,8 @@ from network_node.service import Service
 from protocol import records, scheme_messages
 from protocol.link import connect, parse_url
 from protocol.topology import Topology
+from tools.conformance.catalogue import select
+from tools.conformance.suite import run_suite
 from tools.runner.broker import embedded_broker
 
 ROOT = Path(__file__).parent.parent
@@ -59,6 +61,26 @@ def test_documented_node_serves_the_example():
             run_example(node.stdout.readline().strip())
         finally:
             node.kill()
+
+
+def test_example_gets_a_truthful_verdict():
+    with embedded_broker() as url:
+        host, port = parse_url(url)
+        command = [sys.executable, ROOT / "examples" / "paho_ue.py", host, str(port), "lab"]
+        with subprocess.Popen([*command, "--conformance"]) as ue:
+            try:
+                results = list(run_suite(select(["ue"], ["4g", "5g"]), url, "lab", 60))
+            finally:
+                ue.kill()
+
+    def named(verdict):
+        return {each.case.name[3:] for each in results if each.verdict == verdict}
+
+    # It sends no last area, and takes no identity from the accept of an update.
+    assert named("failed") == {"last-area", "new-identity-in-accept", "accept-repeated"}
+    assert named("passed") >= {"attach", "move-outside-list", "page", "page-for-another-ue"}
+    assert len(named("passed")) == 12
+    assert all(each.verdict == "unsupported" for each in results if each.core == "5g")
 
 
 @pytest.mark.parametrize("record", get_args(records.Up) + get_args(records.Down))

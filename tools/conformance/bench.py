@@ -130,6 +130,15 @@ class Bench(ABC):
             got = self.inbox[0]
             raise Failure(f"nothing up to {until:g} s", f"{got.text} at {got.time:g} s")
 
+    def ignore(self, kind: type[Struct], seconds: float) -> None:
+        """Like `quiet`, but messages of this kind may come."""
+        until = self.now + seconds
+        for _ in range(100):
+            self._run(until)
+            if not self.maybe(kind):
+                break
+        self.quiet()
+
     def require(self, holds: object, expected: str, got: object) -> None:
         if not holds:
             raise Failure(expected, show(got))

@@ -172,6 +172,7 @@ def lost_complete(n: NodeBench) -> None:
     n.attach()
     n.send(m.RegisterRequest("initial", n.temp))
     n.identity = n.expect(m.RegisterAccept).identity or n.identity
+    n.ignore(m.RegisterAccept, 120)
     n.reachable()
 
 
