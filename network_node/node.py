@@ -78,7 +78,7 @@ class Node:
         elif isinstance(record, r.Tick):
             self._expire(sub, now)
         elif isinstance(record, r.Call):
-            self._call(sub, now, record.seconds)
+            self._call(sub, now, record.seconds, record.service)
         elif sub.connected_until is not None:
             if isinstance(record, r.Traffic):
                 self._hold(sub, now, record.seconds)
@@ -233,7 +233,7 @@ class Node:
         # Even a call of no length ends by a deadline, so the UE can first announce its traffic.
         self._hold(sub, now, self._pager.end(sub, "answered"))
 
-    def _call(self, sub: Subscriber, now: float, seconds: float) -> None:
+    def _call(self, sub: Subscriber, now: float, seconds: float, service: str) -> None:
         self.tally.add(now, "calls")
         if sub.registered:
             self._observe(sub, now, "call", sub.cell)
@@ -243,7 +243,7 @@ class Node:
         elif sub.paging is not None:
             sub.paging.calls.append((now, seconds))
         elif sub.registered and now < sub.idle_since + self._reachable_for:
-            self._pager.begin(sub, now, seconds)
+            self._pager.begin(sub, now, seconds, service)
             self._page(sub, now)
         else:
             self.tally.add(now, "unreachable")

@@ -56,6 +56,7 @@ class Pager:
         if cells is None:
             return None
         paging.due = now + PAGING_ROUND
+        paging.cells += len(cells)
         self._round[sub.imsi] += 1
         count = self._tally.add
         count(paging.started, "rounds")

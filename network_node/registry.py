@@ -19,6 +19,7 @@ class Paging:
     calls: list[tuple[float, float]]
     due: float = math.inf
     service: str = "data"
+    cells: int = 0  # Paged so far.
 
 
 @dataclass(slots=True)
