@@ -123,7 +123,6 @@ class Host:
             own = events[ue]
             moved = bool(own) and own[0][:2] == (self.time, Happening.MOVE)
             own.insert(moved, (self.time, int(Happening.SWITCH_ON), 0.0))
-        self._waking.clear()
         self._probe(events)
         for ue, happening, value in self._orders:
             events[ue].append((until, happening, value))
@@ -182,6 +181,8 @@ class Host:
         self._active, self.request = waiting, None
         if self._wave:
             self._send()
+        else:
+            self._waking.clear()
 
     def _send(self) -> None:
         """Save first: a Complete must not confirm an identity that a crash could lose."""
@@ -206,7 +207,8 @@ class Host:
 
     def _row(self, ue: int) -> tuple[int, bytes]:
         phone = self.lanes[ue].phone
-        return phone.imsi, pack(fields_of(phone, _SAVED) | {"driven": ue in self.driven})
+        own = {"driven": ue in self.driven, "on": phone.on or ue in self._waking}
+        return phone.imsi, pack(fields_of(phone, _SAVED) | own)
 
     def sent(self) -> list[tuple[str, int, int]]:
         return [(name, size, count) for (name, size), count in self.radio.sent.items()]

@@ -33,6 +33,7 @@ STAND_IN = "static+last-cell"
 """Runs in place of a scheme that needs tables, until they come."""
 MAX_SESSIONS = 256
 MAX_SUBSCRIBERS = 1_000_000
+MAX_CALLS = 1024
 KEPT_OBSERVATIONS = 1_000_000
 
 _SAVED = tuple(name for name in slots(Subscriber) if name != "paging")
@@ -215,18 +216,26 @@ class LiveNode(Observer):
         subscribers = self.node.registry.subscribers
         sub = subscribers.get(imsi)
         if sub is None and len(subscribers) >= MAX_SUBSCRIBERS:
-            self.stats.dropped += 1
-            warn("too_many_subscribers", limit=MAX_SUBSCRIBERS)
-            return [r.Wait(imsi, now, None, False)]
+            return self._drop(record, f"the node has {MAX_SUBSCRIBERS} subscribers")
+        if isinstance(record, r.Call) and sub and sub.paging and len(sub.paging.calls) >= MAX_CALLS:
+            return self._drop(record, f"{MAX_CALLS} calls wait for this UE", sub.paging.due)
         if sub is not None and (back := self.clocks[imsi][0] - now) > 0:
             _turn_back(sub, back)
-        out = self.node.handle(record)
+        try:
+            out = self.node.handle(record)
+        except Exception as error:  # The host would send it again after every restart.
+            out = self._drop(record, repr(error))
         if imsi in subscribers:
             wait = out[-1]
             assert isinstance(wait, r.Wait)
             self.clocks[imsi] = now, wait.deadline
             self._dirty.add(imsi)
         return out
+
+    def _drop(self, record: r.Up, reason: str, due: float | None = None) -> list[r.Down]:
+        self.stats.dropped += 1
+        warn("record_dropped", imsi=f"{record.ue:015d}", reason=reason[:200])
+        return [r.Wait(record.ue, record.time, due, due is not None)]
 
     def save(self) -> None:
         if self._dirty:

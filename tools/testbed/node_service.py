@@ -326,9 +326,10 @@ class NodeService:
             if known.beat.time is not None and silent > wire.SILENT_S:
                 clock, imsis = known.beat.time + silent, known.imsis
                 for imsi, (_, due) in live.clocks.items():
-                    if due is not None and due <= clock and imsi in imsis:  # noqa: SIM102
-                        if hosts.owner(imsi) is known:
-                            self._handle(r.Tick(imsi, due))
+                    if due is None or due > clock or imsi not in imsis:
+                        continue
+                    if hosts.owner(imsi) is known:
+                        self._handle(r.Tick(imsi, due))
         live.save()
 
     async def _optimize(self, interval: float) -> None:

@@ -61,7 +61,7 @@ def _plain(value: Any) -> Any:
     kind: type = type(value)
     if kind in _SCALARS:
         return value
-    name = kind.__name__
+    name = "tuple" if isinstance(value, tuple) else kind.__name__  # A named tuple loses its names.
     if name in _CONTAINERS:
         return [name, [x if type(x) in _SCALARS else _plain(x) for x in value]]
     if kind is dict:
