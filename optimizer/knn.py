@@ -67,7 +67,8 @@ def _collect(task: Task, periods: int) -> tuple[list[_Sample], Counter[tuple[int
     samples = []
     changes: Counter[tuple[int, int]] = Counter()
     for imsi, own in groupby(task.observations, key=lambda seen: seen.imsi):
-        history = site = None
+        history: ue_groups.History | None = None
+        site: int | None = None
         for seen in own:
             period = min(periods - 1, max(0, int((seen.time - task.start) / length)))
             if seen.kind == "call":

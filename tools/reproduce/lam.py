@@ -83,7 +83,7 @@ def emulate_example(method: Method, ues: int, seed: int) -> dict[str, Any]:
         recorded[ue] = events
     names = [f"ue{n}" for n in range(1, ues + 1)]
     topology = Topology([f"c{n}" for n in range(1, 101)], [1] * 100, _grid())
-    timeline = Timeline(names, 0, _CYCLES * EPOCH, recorded, [0.0] * ues, 0, seed)
+    timeline = Timeline(names, 0, _CYCLES * EPOCH, recorded, [0.0] * ues, [], seed)
     options = {"rounds": len(method.sizes), "sweep": False, "warmup": _CYCLES * EPOCH / 2}
     return _run(World(topology, timeline, []), method.policy, seed, options)
 
