@@ -9,13 +9,19 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from protocol.errors import IdlemodeError, InputError
+from tools.cli.broker import broker
 from tools.cli.compare import compare
+from tools.cli.conformance import conformance
 from tools.cli.decode import decode
+from tools.cli.node import node
 from tools.cli.optimize import optimize
+from tools.cli.page import page
 from tools.cli.reproduce import reproduce
 from tools.cli.run import run
 from tools.cli.schemes import schemes
 from tools.cli.sizes import sizes
+from tools.cli.status import status
+from tools.cli.ue import ue
 
 app = typer.Typer(
     add_completion=False,
@@ -44,9 +50,9 @@ def _root(
     """Emulate how a mobile network keeps track of idle phones."""
 
 
-def _fail(reason: object, status: int) -> NoReturn:
+def _fail(reason: object, code: int) -> NoReturn:
     print("idlemode:", *str(reason).splitlines(), file=sys.stderr)
-    raise typer.Exit(status)
+    raise typer.Exit(code)
 
 
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
@@ -71,7 +77,8 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in (run, compare, schemes, optimize, reproduce, decode, sizes):
+_TESTBED = (broker, node, ue, page, status)
+for _command in (run, compare, schemes, optimize, reproduce, *_TESTBED, conformance, decode, sizes):
     app.command()(_with_exit_status(_command))
 
 
