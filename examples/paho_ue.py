@@ -56,15 +56,15 @@ class Ue:
         self.connected = False
 
     def send(self, kind, *fields):
-        for answer, _ue, _time, *rest in exchange([kind, self.imsi, self.now, *fields]):
+        *records, wait = exchange([kind, self.imsi, self.now, *fields])
+        self.deadline = wait[3]
+        for answer, _ue, _time, *rest in records:
             if answer == "down":
                 self.read(rest[0])
             elif answer == "page":
                 self.hear(rest[0])
             elif answer in ("connect", "release"):
                 self.connected = answer == "connect"
-            elif answer == "wait" and rest[0] is not None:
-                self.deadline = rest[0]
 
     def say(self, message):
         self.send("up", self.cell, message, self.tmsi)

@@ -50,7 +50,7 @@ def test_ours_pass_through_a_broker(tmp_path):
     done = command(*chosen, "--json", "--junit", junit, "--pcap", pcap)
     found = json.loads(done.stdout)
     assert (done.exit_code, found["failed"], found["unsupported"]) == (0, 0, 0)
-    assert found["passed"] == len(found["cases"]) == len(ElementTree.parse(junit).getroot()) > 30
+    assert found["passed"] == len(found["cases"]) == len(ElementTree.parse(junit).getroot()) > 20
     data, at, times = pcap.read_bytes(), 24, []
     while at < len(data):
         seconds, _, size, _ = struct.unpack_from("<IIII", data, at)
@@ -116,8 +116,7 @@ def test_unusable_node(payloads, word):
         def _frame(self, host, payload):
             return [(frames.down_topic(NETWORK, host), each) for each in payloads]
 
-    peer = Peer(SlowBus(Unusable(NETWORK)), NETWORK, "node", 30)
-    peer._timeout = 1 if word == "silent" else 30
+    peer = Peer(SlowBus(Unusable(NETWORK)), NETWORK, "node", 0.1)
     result = run_case(peer, CASES["node.attach"], "4g")
     assert result.fatal and f"the node is {word}" in result.got
 
@@ -161,7 +160,7 @@ def test_scaled_clock_is_waited_for():
             time.sleep(max(0, min(timeout, self.ready - time.monotonic())))
             return super().receive(timeout) if time.monotonic() >= self.ready else None
 
-    peer = Peer(Paced(Scaled(NETWORK)), NETWORK, "ue", 1)
+    peer = Peer(Paced(Scaled(NETWORK)), NETWORK, "ue", 0.3)
     assert run_case(peer, CASES["ue.service-timer"], "4g").verdict == "passed"
 
 

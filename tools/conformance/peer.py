@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 HOST = "conformance"
 RESEND_S = 1.0
+LAST_LOOK_S = 0.02
 MAX_CHATTER = 200
 """The most publishes that a target may make while one answer is awaited."""
 
@@ -120,11 +121,16 @@ class Peer:
     ) -> T:
         limit = self._timeout + patience
         give_up, resend, chatter = time.monotonic() + limit, 0.0, 0
-        while (now := time.monotonic()) < give_up:
+        while chatter <= MAX_CHATTER:
+            now = time.monotonic()
             if now >= resend:
                 self._bus.publish(topic, request)
                 resend = now + RESEND_S
-            if (message := self._bus.receive(min(resend, give_up) - now)) is None:
+            # Look once more after the limit: it may be this process that was held up.
+            message = self._bus.receive(max(min(resend, give_up) - now, LAST_LOOK_S))
+            if message is None:
+                if now >= give_up:
+                    break
                 continue
             try:
                 if (found := read(*message)) is not None:
@@ -132,8 +138,6 @@ class Peer:
             except (DecodeError, *control.MALFORMED) as error:
                 raise self._babbling(f"it sent something unreadable ({error})") from None
             chatter += 1
-            if chatter > MAX_CHATTER:
-                break
         if chatter > MAX_CHATTER or (chatter and not self._heard):
             raise self._babbling(f"it sent {chatter} messages but no answer to {what}")
         state = "silent: it declared itself, but gave" if self._heard else "absent:"

@@ -81,7 +81,10 @@ class UeBench(Bench):
 
     def completed(self, of: str) -> None:
         """Only 4G has a Complete of its own for each procedure."""
-        self.expect(m.Complete, **({"of": of} if self.core == "4g" else {}))
+        if self.core == "4g":
+            self.expect(m.Complete, of=of)
+        else:
+            self.expect(m.Complete)
 
     def attach(self, *scheme: bytes, tacs: Iterable[int] = ()) -> None:
         self.switch_on()

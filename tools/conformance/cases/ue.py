@@ -284,7 +284,10 @@ def page(u: UeBench) -> None:
     """A page for the UE in its cell is answered, with its temporary identity."""
     u.attach()
     u.page()
-    u.expect(m.ServiceRequest, **({} if u.core == "4g" else {"paged": True, "identity": FIRST}))
+    if u.core == "4g":
+        u.expect(m.ServiceRequest)
+    else:
+        u.expect(m.ServiceRequest, paged=True, identity=FIRST)
     record = u.last.record
     tmsi = record.tmsi if isinstance(record, r.Uplink) else None
     u.require(tmsi == FIRST.tmsi, f"tmsi {FIRST.tmsi} in the record", tmsi)

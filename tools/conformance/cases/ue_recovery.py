@@ -1,5 +1,7 @@
 """Cases for a UE whose network rejects it, falls silent or sends nonsense."""
 
+from typing import Any
+
 from protocol import messages as m
 from tools.conformance import catalogue as c
 from tools.conformance.bench import HOUR, IMSI, LONG_RETRY, UNKNOWN_ELEMENT
@@ -21,7 +23,7 @@ def _service_rejected(u: UeBench, cause: int) -> None:
     u.send(m.ServiceReject(cause))
 
 
-def _avoids_area(u: UeBench, **next_request: object) -> None:
+def _avoids_area(u: UeBench, **next_request: Any) -> None:
     u.move(3)
     u.quiet(HOUR)
     u.enter(3)
