@@ -9,10 +9,11 @@ The names in `__all__` are the public Python API. The packages behind them are n
 import importlib.util
 import os
 import sys
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-__all__ = ["IdlemodeError", "InputError", "__version__", "run"]
+__all__ = ["IdlemodeError", "InputError", "__version__", "compare", "run"]
 __version__ = "0.1.0"
 
 
@@ -46,22 +47,60 @@ def run(scenario_path: str | os.PathLike[str] | None = None, **options: Any) -> 
 
     Raises InputError for bad input, and IdlemodeError if the run fails.
     """
-    import asyncio
-    from concurrent.futures import ThreadPoolExecutor
-
     from tools.runner.outputs import run_with_outputs
 
-    def path(value: str | os.PathLike[str] | None) -> Path | None:
-        return None if value is None else Path(value)
+    out, events, pcap = (_path(options.pop(key, None)) for key in ("out", "events", "pcap"))
+    return _outside_any_loop(
+        lambda: run_with_outputs(
+            _path(scenario_path), _keys(options), [], out=out, events=events, pcap=pcap
+        )
+    )
 
-    out, events, pcap = (path(options.pop(key, None)) for key in ("out", "events", "pcap"))
-    keys = {
+
+def compare(
+    scenario_path: str | os.PathLike[str] | None = None,
+    *,
+    schemes: str | Sequence[str] = "all",
+    repeats: int = 1,
+    tune: bool = False,
+    sweep: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Run schemes on the same moves and calls, and return what `idlemode compare --json` prints.
+
+    `sweep` is text such as `"tas=4,8,16"`. `options` and errors are as for `run`.
+    """
+    from tools.compare.job import compare_with_outputs
+
+    return _outside_any_loop(
+        lambda: compare_with_outputs(
+            _path(scenario_path),
+            _keys(options),
+            [],
+            schemes=schemes if isinstance(schemes, str) else ",".join(schemes),
+            repeats=repeats,
+            tune=tune,
+            sweep=sweep,
+            out=_path(out),
+        )
+    )
+
+
+def _path(value: str | os.PathLike[str] | None) -> Path | None:
+    return None if value is None else Path(value)
+
+
+def _keys(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {
         key: os.fspath(value) if isinstance(value, os.PathLike) else value
         for key, value in options.items()
     }
 
-    def work() -> dict[str, Any]:
-        return run_with_outputs(path(scenario_path), keys, [], out=out, events=events, pcap=pcap)
+
+def _outside_any_loop(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
 
     try:
         asyncio.get_running_loop()

@@ -1,10 +1,14 @@
 """Turns a scheme's name into its two policies, or refuses it with the reason."""
 
+import functools
 import importlib
+import importlib.util
 import pkgutil
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
+from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
 import msgspec
@@ -77,9 +81,13 @@ def build_scheme(scheme: str, setup: Setup) -> tuple[UpdatePolicy, PagingPolicy]
 
 def _choose(half: str, text: str, known: Mapping[str, type[Policy]]) -> Choice:
     name, *settings = (part.strip() for part in re.split("[:,]", text))
-    if name not in known:
+    if file := re.fullmatch(r"([^=]*?\.py)(?:[:,](.*))?", text.strip()):
+        name, settings = file[1], [] if file[2] is None else re.split("[:,]", file[2])
+        policy = _own_policy(Path(name).resolve(), half)
+    elif name in known:
+        policy = known[name]
+    else:
         raise InputError(f"unknown {half} policy {name!r}; {_hint(name, list(known))}")
-    policy = known[name]
     fields = list(policy.parameters.__struct_fields__)
     given = {}
     for setting in settings:
@@ -94,6 +102,26 @@ def _choose(half: str, text: str, known: Mapping[str, type[Policy]]) -> Choice:
         return Choice(name, policy, msgspec.convert(given, policy.parameters, strict=False))
     except msgspec.ValidationError as error:
         raise InputError(f"{name}: bad parameter: {str(error).replace('$.', '')}") from None
+
+
+@functools.cache
+def _own_policy(path: Path, half: str) -> type[Policy]:
+    """Run a user's file, once in each process, and take its `POLICY`."""
+    spec = importlib.util.spec_from_file_location(f"_idlemode_policy_{abs(hash(path))}", path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"{path}: no such policy file")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise InputError(f"{path}: cannot load it: {type(error).__name__}: {error}") from error
+    base: type[Policy] = {"update": UpdatePolicy, "paging": PagingPolicy}[half]
+    policy = getattr(module, "POLICY", None)
+    if not isinstance(policy, type) or not issubclass(policy, base):
+        raise InputError(f"{path}: set POLICY to a subclass of {base.__name__}")
+    if lacking := sorted(getattr(policy, "__abstractmethods__", ())):
+        raise InputError(f"{path}: {policy.__name__} lacks the method {lacking[0]}")
+    return policy
 
 
 def _hint(word: str, known: list[str]) -> str:

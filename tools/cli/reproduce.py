@@ -3,6 +3,7 @@
 import importlib
 import json
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,12 +18,23 @@ def reproduce(
     quick: Annotated[bool, typer.Option("--quick", help="A small run, for a first look.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="One seed gives one result.")] = 1,
     as_json: Annotated[bool, typer.Option("--json", help="Print the tables as JSON.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write summary.json and report.html here.")
+    ] = None,
 ) -> None:
     """Run a paper's experiment, and show its figures beside ours."""
+    from tools.report.page import findings_html
+    from tools.runner.outputs import Outputs
+
     if paper not in PAPERS:
         raise InputError(f"unknown paper {paper!r}; choose from {', '.join(PAPERS)}")
     module = importlib.import_module(f"tools.reproduce.{paper.replace('-', '_')}")
-    findings = module.reproduce(quick=quick, seed=seed)
-    print(
-        json.dumps({"format": 1, **asdict(findings)}, indent=2) if as_json else findings.as_text()
-    )
+    with Outputs() as outputs:
+        files = [outputs.open(out / n) for n in ("summary.json", "report.html")] if out else []
+        findings = module.reproduce(quick=quick, seed=seed)
+        summary = json.dumps({"format": 1, **asdict(findings)}, indent=2)
+        if files:
+            page = findings_html(findings, {"paper": paper, "quick": quick, "seed": seed})
+            files[0].write(f"{summary}\n".encode())
+            files[1].write(page.encode())
+    print(summary if as_json else findings.as_text())

@@ -105,6 +105,7 @@ def ranked_table(ranked: Sequence[Standing]) -> Table:
             columns[measure.replace("_", " ")] = [shown(s, measure) for s in ranked]
         if measure == "cost":
             columns["predicted"] = [optional(s, "predicted_cost") for s in ranked]
+    columns["TAs"] = [optional(s, "tas") for s in ranked]
     columns["bound"] = [optional(s, "lower_bound") for s in ranked]
     columns["tuned"] = [tuned(s) for s in ranked]
     columns = {title: cells for title, cells in columns.items() if any(cells)}

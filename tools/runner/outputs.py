@@ -5,6 +5,7 @@ import json
 import os
 import re
 import secrets
+import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,13 +13,16 @@ from typing import Any, BinaryIO, Self
 
 import msgspec
 
+from network_node.schemes import check_scheme
 from protocol.errors import IdlemodeError, InputError
 from protocol.scheme_messages import NAMES as SCHEME_MESSAGES
 from tools.capture.events import EventWriter
 from tools.capture.pcap import PcapWriter
+from tools.report.details import Details
 from tools.report.page import as_html
 from tools.runner.lane import Row
 from tools.runner.run import emulate
+from tools.runner.training import prepare
 from tools.scenarios.scenario import Scenario, load_scenario
 from tools.scenarios.world import build_world
 
@@ -136,7 +140,13 @@ def run_with_outputs(
             if progress:
                 progress(share)
 
-        table = capture = None
+        began, settings = time.perf_counter(), shown_settings(scenario)
+        table = capture = details = None
+        if report_file:  # The figures need the areas and the warm-up as the run will have them.
+            check_scheme(scenario.scheme, scenario.core, world.topology.positions is not None)
+            scenario, world = prepare(scenario, world)
+            details, settings["warmup"] = Details(scenario, world), scenario.warmup
+        draw = details.log if details else None
         if events_file:
             text_file = io.TextIOWrapper(events_file, "utf-8", newline="", write_through=True)
             table = EventWriter(text_file, world.workload.names, world.topology.names)
@@ -144,6 +154,8 @@ def run_with_outputs(
             capture = PcapWriter(pcap_file, scenario.core)
 
         def log(rows: list[Row]) -> None:
+            if draw:
+                draw(rows)
             try:
                 if table:
                     table.write(rows)
@@ -152,18 +164,19 @@ def run_with_outputs(
             except OSError as error:
                 raise IdlemodeError(f"cannot write the messages: {error}") from None
 
-        result = emulate(scenario, world, log if table or capture else None, advance)
+        result = emulate(scenario, world, log if table or capture or draw else None, advance)
+        result["timing"]["wall_s"] = round(time.perf_counter() - began, 3)
         advance(1.0)
         if summary_file and report_file:
             summary_file.write(json.dumps(result, indent=2).encode() + b"\n")
-            settings = shown_settings(scenario)
-            report_file.write(as_html(result, settings, world.notes).encode(errors="replace"))
+            page = as_html(result, settings, world.notes, details)
+            report_file.write(page.encode(errors="replace"))
     return result
 
 
 def _capture(capture: PcapWriter, rows: list[Row]) -> None:
     """Scheme messages are not standard, so Wireshark would call them malformed."""
-    for time, _, direction, message, _, payloads in rows:
+    for moment, _, direction, message, _, payloads in rows:
         if message not in SCHEME_MESSAGES:
             for payload in payloads:
-                capture.write(time, direction, payload)
+                capture.write(moment, direction, payload)
