@@ -62,7 +62,7 @@ def test_sweep_and_repeats_on_the_command_line(tmp_path: Path) -> None:
 
 
 def test_all_leaves_out_what_cannot_run_but_a_named_scheme_is_refused() -> None:
-    result = idlemode.compare(core="2g", **SMALL | {"ues": 2, "days": 0.2})
+    result = idlemode.compare(core="2g", ues=2, days=0.2, layout_cells=19)
     assert any("Left out etam+blanket" in note for note in result["notes"])
     with pytest.raises(idlemode.InputError, match="2G"):
         idlemode.compare(schemes="etam+blanket", core="2g", **SMALL)
