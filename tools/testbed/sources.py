@@ -1,15 +1,18 @@
 """Where a host's moves and calls come from, handed out as its clock goes on."""
 
+import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from msgspec.structs import replace
 
 from protocol.errors import InputError
 from protocol.messages import FIRST_IMSI
-from tools.mobility.calls import DAY, PoissonCalls, utc_offset
+from tools.mobility.calls import DAY, CallShape, PoissonCalls, utc_offset
+from tools.mobility.layout import Coverage
+from tools.mobility.model import Setting
+from tools.mobility.streams import Floats, Indices
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.workload import Event, Happening, World
 from tools.testbed.wire import Broadcast
@@ -17,6 +20,8 @@ from tools.testbed.wire import Broadcast
 Events = defaultdict[int, list[Event]]
 
 _MOVE, _CALL_IN = int(Happening.MOVE), int(Happening.CALL_IN)
+_PLAIN_MASTS = 1024
+_PLAN_S, _AHEAD_S, _AT_ONCE = 600.0, 60.0, 512
 
 
 class Source:
@@ -43,55 +48,82 @@ class Source:
         pass
 
 
+class _PlainCoverage(Coverage):
+    """Compares a point with every mast. That spares a small network SciPy's 27 MB."""
+
+    def __init__(self, positions: Sequence[tuple[float, float]]) -> None:
+        self.masts, mast_of_cell, self._sectors = np.unique(
+            np.array(positions, dtype=float), axis=0, return_inverse=True, return_counts=True
+        )
+        self._positions = positions
+        self.mast_of_cell = mast_of_cell.ravel()
+        self._cells = np.argsort(self.mast_of_cell, kind="stable")
+        self._first = np.cumsum(self._sectors) - self._sectors
+        self.pitch = np.array([np.sort(np.hypot(*(self.masts - at).T))[3] for at in self.masts])
+
+    def mast_at(self, points: Floats) -> Indices:
+        centre = self.masts[0]
+        flat, masts = points.reshape(-1, 2) - centre, self.masts - centre
+        halves = (masts**2).sum(axis=1) / 2
+        nearest = np.empty(len(flat), np.intp)
+        for first in range(0, len(flat), 128):
+            part = slice(first, first + 128)
+            nearest[part] = (flat[part] @ masts.T - halves).argmax(axis=1)
+        return nearest.reshape(points.shape[:-1])
+
+
 class GeneratedSource(Source):
-    """A mobility model, from the time of day at `start`. People are the same as in a run."""
+    """A mobility model, from the time of day at `start`. It plans only the trips that are near."""
 
     def __init__(self, start: float, cells: Broadcast, scenario: Scenario, imsis: range) -> None:
-        from tools.importers.files import Cells
-        from tools.scenarios.world import _call_rates, _generated_timeline
+        from tools.scenarios.world import _MODELS, _call_rates
 
         if cells.positions is None:
             raise InputError("the node's cells have no positions; give --trace or --still")
         names = [f"ue{imsi - FIRST_IMSI + 1}" for imsi in imsis]
         self._midnight = start - (start + utc_offset(start, cells.timezone)) % DAY
         self._end = start + scenario.days * DAY if scenario.days else math.inf
-        layout = Cells(list(cells.names), None, list(cells.positions))
-        plan = _generated_timeline(replace(scenario, ues=1, timezone=cells.timezone), layout, [])
-        assert plan.mobility is not None
-        self._days = plan.mobility.days(names)
-        self._day = 0
-        self._next_day()
+        model, _, usual_pace = _MODELS[scenario.mobility]
+        small = 4 <= len(set(cells.positions)) <= _PLAIN_MASTS
+        setting = Setting(
+            (_PlainCoverage if small else Coverage)(cells.positions),
+            scenario.seed,
+            scenario.people,
+            scenario.speed,
+            None if scenario.speed else scenario.cells_per_hour or usual_pace,
+            scenario.pause,
+            scenario.jitter,
+        )
+        self._crowd = model(setting, names)
+        places = self._crowd.cells.tolist()
+        self._ahead: list[tuple[float, int, int]] = []  # A heap of time, UE and cell.
+        self._planned = self._midnight
+        while self._planned < start:
+            for _, ue, cell in self._moves(min(start, self._planned + _PLAN_S)):
+                places[ue] = cell
+        for _, ue, cell in self._moves(start):
+            places[ue] = cell
         self._calls = None
         if rates := _call_rates(scenario, names):
-            starts = [start] * len(names)
-            self._calls = PoissonCalls(names, starts, rates, scenario.seed, plan.call_shape)
-        places = [-1] * len(names)
-        for ue, _, cell in self._moves(start):
-            places[ue] = cell
+            shape = CallShape(scenario.call_curve, scenario.call_duration, cells.timezone)
+            self._calls = PoissonCalls(names, [start] * len(names), rates, scenario.seed, shape)
         super().__init__(start, places)
 
-    def _next_day(self) -> None:
-        ues, times, cells = next(self._days)
-        order = np.argsort(times, kind="stable")
-        self._ues, self._to = ues.astype(np.int32)[order], cells.astype(np.int32)[order]
-        self._times = times[order] + self._midnight
-        self._taken, self._day = 0, self._day + 1
-
-    def _moves(self, until: float) -> Iterator[tuple[int, float, int]]:
-        while True:
-            last = int(np.searchsorted(self._times, until, "right"))
-            for first in range(self._taken, last, 4096):
-                part = slice(first, min(last, first + 4096))
-                columns = self._ues[part], self._times[part], self._to[part]
-                yield from zip(*(column.tolist() for column in columns), strict=True)
-            self._taken = last
-            if until < self._midnight + self._day * DAY:
-                return
-            self._next_day()
+    def _moves(self, until: float) -> Iterator[tuple[float, int, int]]:
+        crowd, ahead = self._crowd, self._ahead
+        if until > self._planned:
+            self._planned = until + _AHEAD_S
+            while (due := np.flatnonzero(crowd.now <= self._planned - self._midnight + 1)).size:
+                ues, times, cells = crowd.step(due[:_AT_ONCE])
+                times = times.round(3) + self._midnight
+                for move in zip(times.tolist(), ues.tolist(), cells.tolist(), strict=True):
+                    heapq.heappush(ahead, move)
+        while ahead and ahead[0][0] <= until:
+            yield heapq.heappop(ahead)
 
     def _add(self, events: Events, until: float) -> None:
         until = min(until, self._end)
-        for ue, time, cell in self._moves(until):
+        for time, ue, cell in self._moves(until):
             events[ue].append((time, _MOVE, cell))
         for ue, time, seconds in self._calls.take(until) if self._calls else ():
             events[ue].append((max(time, self.start), _CALL_IN, seconds))
