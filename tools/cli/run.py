@@ -30,7 +30,9 @@ def run(
         _option("UPDATE+PAGING", "See `idlemode schemes`. Default: static+last-cell."),
     ] = None,
     core: Annotated[str | None, _option("2g|4g|5g", "MSC, MME or AMF. Default: 4g.")] = None,
-    trace: Annotated[str | None, _option("PATH", "Moves, as CSV: ue,time,cell.")] = None,
+    trace: Annotated[
+        str | None, _option("PATH", "Moves: CSV, xlsx, GPX, SUMO, ns-2, BonnMotion, or a folder.")
+    ] = None,
     cells: Annotated[
         str | None, _option("FILE", "Cells, as CSV: cell,lon,lat or cell,x,y; also ta, site.")
     ] = None,
@@ -39,6 +41,21 @@ def run(
     ] = None,
     timezone: Annotated[
         str | None, _option("ZONE", "The zone of dates that name none, such as Asia/Shanghai.")
+    ] = None,
+    columns: Annotated[
+        str | None, _option("KEY=NAME,...", "Headings that are not recognised: ue=IMSI,time=Start.")
+    ] = None,
+    from_: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Leave out the trace before this.")
+    ] = None,
+    until: Annotated[
+        str | None, _option("TIME", "Leave out the trace from this on: 2012-08-29, 6d.")
+    ] = None,
+    gap_off: Annotated[
+        str | None, _option("DURATION", "Switch a UE off after this long without a row: 12h.")
+    ] = None,
+    skip_bad_rows: Annotated[
+        bool | None, typer.Option("--skip-bad-rows", help="Skip and count unreadable rows.")
     ] = None,
     ues: Annotated[int | None, _option("N", "UEs to generate.")] = None,
     days: Annotated[float | None, _option("D", "Days to generate.")] = None,

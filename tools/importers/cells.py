@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from protocol.errors import InputError
-from tools.importers.numeric import read_numbers
-from tools.importers.table import Table, read_table
+from tools.importers.numeric import is_number, read_numbers
+from tools.importers.options import Options
+from tools.importers.table import Table, parse_table, skipped_note
+from tools.importers.text import read_text
 
 CELL_NAMES = (
     *("cell", "cellid", "cid", "ci", "eci", "ecgi", "cgi", "nci", "cellname"),
@@ -23,6 +25,9 @@ CELL_DETAILS = {
     "site": ("site", "siteid", "enb", "enbid", "enodeb", "enodebid", "gnb", "gnbid"),
 }
 
+# OpenCelliD's exports by country have no header.
+_OPENCELLID_ROW = re.compile(r"(GSM|UMTS|CDMA|LTE|NR)(,[\d.-]*){13}(\n|$)")
+_OPENCELLID_PLACES = {"ta": 3, "cell": 4, "lon": 6, "lat": 7}
 _EARTH_RADIUS = 6_371_008.8
 _HIGHEST_TAC = 65533
 
@@ -37,20 +42,65 @@ class Cells:
     tacs: list[int] | None = None
     positions: list[Position] | None = None  # In metres.
     sites: list[int] | None = None
+    origin: Position | None = field(default=None, compare=False)  # Of lon and lat, in radians.
+    areas: list[str] | None = field(default=None, compare=False)  # As the file writes them.
+    notes: list[str] = field(default_factory=list, compare=False)
 
 
-def read_cells(path: Path) -> Cells:
+def read_cells(path: Path, options: Options | None = None) -> Cells:
     """Read a cells file. The cells keep its order."""
-    table = read_table(path, {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}, ["cell"])
+    options = options or Options()
+    text, notes = read_text(path)
+    aliases = {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}
+    numbered = _OPENCELLID_PLACES if _OPENCELLID_ROW.match(text) else None
+    table = parse_table(path, text, notes, aliases, ["cell"], options, numbered)
+    if options.skip_bad_rows:
+        skip_bad_cells(table)
     if not table.lines:
         raise InputError(f"{path}: no cells below the header")
-    return describe_cells(table, list(dict.fromkeys(table.filled("cell"))))
+    qualify_names(table)
+    cells = describe_cells(table, list(dict.fromkeys(table.filled("cell"))))
+    cells.notes = table.notes + skipped_note(table.skipped, table.first_fault)
+    return cells
+
+
+def skip_bad_cells(table: Table) -> None:
+    for column in ("cell", "ta", "site"):
+        if column in table:
+            table.skip_unless(column, [bool(value) for value in table.columns[column]])
+    for axis in position_axes(table):
+        limit = {"lon": 360, "lat": 90}.get(axis, math.inf)
+        table.skip_unless(axis, [_within(value, limit) for value in table.columns[axis]])
+
+
+def _within(text: str, limit: float) -> bool:
+    try:
+        return abs(float(text)) <= limit and math.isfinite(float(text))
+    except ValueError:
+        return is_number(text)
+
+
+def qualify_names(table: Table) -> None:
+    """Name a cell AREA-ID if its id recurs in another of the operator's areas.
+
+    Under the plain heading `ta`, which is ours, such a pair is more likely a mistake.
+    """
+    if "ta" not in table or table.headings["ta"].casefold() == "ta":
+        return
+    pairs = list(zip(table.filled("ta"), table.filled("cell"), strict=True))
+    first = {name: area for area, name in pairs}
+    shared = {name for area, name in pairs if first[name] != area}
+    if shared:
+        table.columns["cell"] = [f"{a}-{name}" if name in shared else name for a, name in pairs]
+        table.notes.append(
+            f"{table.path}: cell ids in several areas, each named AREA-ID: {len(shared):,}"
+        )
 
 
 def describe_cells(table: Table, names: list[str]) -> Cells:
     """Give the named cells what the table says of them. Rows of one cell must agree."""
-    axes = _axes(table)
-    numbers = {axis: _read_axis(table, axis) for axis in axes}
+    axes = position_axes(table)
+    numbers = {axis: read_axis(table, axis) for axis in axes}
     labels = {column: table.filled(column) for column in ("ta", "site") if column in table}
     details: dict[str, Sequence[object]] = {**numbers, **labels}
     first_rows: dict[str, int] = {}
@@ -65,9 +115,11 @@ def describe_cells(table: Table, names: list[str]) -> Cells:
     cells = Cells(names)
     if axes:
         points = [(numbers[axes[0]][row], numbers[axes[1]][row]) for row in rows]
-        cells.positions = _project(points) if "lon" in axes else points
+        cells.origin = centre(points) if "lon" in axes else None
+        cells.positions = project(points, cells.origin) if cells.origin else points
     if "ta" in labels:
-        cells.tacs = _tacs([labels["ta"][row] for row in rows])
+        cells.areas = [labels["ta"][row] for row in rows]
+        cells.tacs = _tacs(cells.areas)
         if max(cells.tacs) > _HIGHEST_TAC:
             raise InputError(f"{table.path}: more than {_HIGHEST_TAC} tracking areas")
     if "site" in labels:
@@ -85,7 +137,7 @@ def natural_order(names: Iterable[str]) -> list[str]:
     return sorted(set(names), key=key)
 
 
-def _axes(table: Table) -> tuple[str, ...]:
+def position_axes(table: Table) -> tuple[str, ...]:
     pairs = (("x", "y"), ("lon", "lat"))
     for pair in pairs:
         if all(axis in table for axis in pair):
@@ -97,7 +149,7 @@ def _axes(table: Table) -> tuple[str, ...]:
     return ()
 
 
-def _read_axis(table: Table, axis: str) -> list[float]:
+def read_axis(table: Table, axis: str) -> list[float]:
     numbers = read_numbers(table, axis)
     if limit := {"lon": 360, "lat": 90}.get(axis):
         for row, number in enumerate(numbers):
@@ -109,17 +161,23 @@ def _read_axis(table: Table, axis: str) -> list[float]:
     return numbers
 
 
-def _project(points: list[Position]) -> list[Position]:
-    """Degrees to metres east and north of the centre (azimuthal equidistant projection)."""
+def centre(points: list[Position]) -> Position:
+    """The middle of points in degrees, in radians."""
     angles = [(math.radians(lon), math.radians(lat)) for lon, lat in points]
     # A circular mean, so that cells on both sides of the date line stay neighbours.
     lon0 = math.atan2(
         math.fsum(math.sin(lon) for lon, _ in angles),
         math.fsum(math.cos(lon) for lon, _ in angles),
     )
-    lat0 = math.fsum(lat for _, lat in angles) / len(angles)
+    return lon0, math.fsum(lat for _, lat in angles) / len(angles)
+
+
+def project(points: list[Position], origin: Position) -> list[Position]:
+    """Degrees to metres east and north of the origin (azimuthal equidistant projection)."""
+    lon0, lat0 = origin
     positions = []
-    for lon, lat in angles:
+    for point in points:
+        lon, lat = map(math.radians, point)
         along = math.cos(lat) * math.cos(lon - lon0)
         east = math.cos(lat) * math.sin(lon - lon0)
         north = math.cos(lat0) * math.sin(lat) - math.sin(lat0) * along

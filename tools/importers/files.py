@@ -2,5 +2,6 @@
 
 from tools.importers.cells import Cells, read_cells
 from tools.importers.events import Trace, read_calls, read_trace
+from tools.importers.options import Options
 
-__all__ = ["Cells", "Trace", "read_calls", "read_cells", "read_trace"]
+__all__ = ["Cells", "Options", "Trace", "read_calls", "read_cells", "read_trace"]

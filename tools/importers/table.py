@@ -4,10 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 
 from protocol.errors import InputError
+from tools.importers.options import Options
 from tools.importers.text import read_text
 
 # For each column that a reader wants, the names that it may have in a file, the best first.
@@ -28,12 +30,31 @@ class Table:
     columns: dict[str, list[str]]
     lines: list[int]
     notes: list[str]
+    sources: list[Path] = field(default_factory=list)  # Each row's file, if there are several.
+    header_line: int = 1
+    skipped: int = 0
+    first_fault: str = ""
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
 
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+        path = self.sources[row] if self.sources else self.path
+        return InputError(f"{path}, line {self.lines[row]}: {cause}")
+
+    def keep(self, wanted: Sequence[bool]) -> None:
+        for values in self.columns.values():
+            values[:] = compress(values, wanted)
+        self.lines = list(compress(self.lines, wanted))
+        self.sources = list(compress(self.sources, wanted))
+
+    def skip_unless(self, column: str, sound: Sequence[bool]) -> None:
+        """Drop and count the rows whose value in the column is not sound."""
+        if not all(sound):
+            fault = self.bad_value(sound.index(False), column, "cannot be used")
+            self.first_fault = self.first_fault or str(fault)
+            self.skipped += sound.count(False)
+            self.keep(sound)
 
     def bad_value(self, row: int, column: str, cause: str) -> InputError:
         return self.error(row, f"{column} {_shorten(self.columns[column][row])!r} {cause}")
@@ -51,39 +72,91 @@ class Table:
         return match[1].strip().casefold() if match else ""
 
 
-def read_table(path: Path, aliases: Aliases, required: Collection[str]) -> Table:
-    text, notes = read_text(path)
+def skipped_note(count: int, example: str) -> list[str]:
+    return [f"Bad rows skipped: {count:,}, such as {example}"] if count else []
+
+
+def read_table(
+    path: Path, aliases: Aliases, required: Collection[str], options: Options | None = None
+) -> Table:
+    return parse_table(path, *read_text(path), aliases, required, options or Options())
+
+
+def parse_table(
+    path: Path,
+    text: str,
+    notes: list[str],
+    aliases: Aliases,
+    required: Collection[str],
+    options: Options,
+    numbered: dict[str, int] | None = None,
+) -> Table:
+    """`numbered` gives the places of the columns in a file that has no header."""
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     lines = text.split("\n")
-    start, delimiter, header = _find_header(path, lines[:_TITLE_LINES], aliases, required)
-    places = _places(header, aliases)
+    if numbered:
+        start, places = 0, numbered
+        delimiter, header = _number_columns(path, lines, max(places.values()) + 1)
+    else:
+        chosen = {column: _key(name) for column, name in options.columns.items()}
+        aliases = _prefer(aliases, chosen)
+        start, delimiter, header = _find_header(path, lines[:_TITLE_LINES], aliases, required)
+        places = _places(header, aliases)
+        options.found.update(c for c in places if chosen.get(c) == _key(header[places[c]]))
     keys = [_key(heading) for heading in header]
     for place in places.values():
         if keys.count(keys[place]) > 1:
             raise InputError(f"{path}, line {start}: two columns are named {header[place]!r}")
-    for number, line in enumerate(lines[: start - 1], 1):
+    for number, line in enumerate(lines[: max(start - 1, 0)], 1):
         if line.strip(_DELIMITERS) and not line.startswith(("#", "sep=")):
             notes.append(f"{path}, line {number}: skipped as a title above the header")
 
     headings = {column: header[place] for column, place in places.items()}
     table = Table(path, delimiter, headings, {column: [] for column in places}, [], notes)
+    table.header_line = max(start, 1)
     wanted = [(table.columns[column], place) for column, place in places.items()]
     width = len(header)
     for number, fields in _rows(path, lines[start:], start, delimiter):
         if len(fields) < width and fields[0].startswith("#"):
             continue
         if len(fields) < width or any(fields[width:]):
-            raise InputError(
+            fault = (
                 f"{path}, line {number}: the header has {width} fields, but this row has "
                 f"{len(fields)}: {_shorten(lines[number - 1])!r}"
             )
+            if not options.skip_bad_rows:
+                raise InputError(fault)
+            table.skipped += 1
+            table.first_fault = table.first_fault or fault
+            continue
         if fields[:width] == header:  # Files that were joined end to end repeat it.
             continue
         table.lines.append(number)
         for values, place in wanted:
             values.append(fields[place])
     return table
+
+
+def _prefer(aliases: Aliases, chosen: dict[str, str]) -> Aliases:
+    """A name that the user gave to a column comes first, and stands for no other column."""
+    preferred = {
+        column: [name for name in names if name not in chosen.values()]
+        for column, names in aliases.items()
+    }
+    for column in chosen.keys() & preferred.keys():
+        preferred[column].insert(0, chosen[column])
+    return preferred
+
+
+def _number_columns(path: Path, lines: list[str], needed: int) -> tuple[str, list[str]]:
+    first = next((line.strip() for line in lines if line.strip() and line[0] != "#"), "")
+    for delimiter in "\t;|, ":
+        reader = csv.reader([first[:50_000]], delimiter=delimiter, skipinitialspace=True)
+        width = len(next(reader, []))
+        if width >= needed:
+            return delimiter, [f"column {number}" for number in range(1, width + 1)]
+    raise InputError(f"{path}: the first row has no column {needed}")
 
 
 def _rows(
@@ -133,7 +206,8 @@ def _find_header(
         if column not in places:
             raise InputError(
                 f"{path}, line {number}: no {column!r} column in "
-                f"{_shorten(lines[number - 1])!r}; the header needs {','.join(required)}"
+                f"{_shorten(lines[number - 1])!r}; the header needs {','.join(required)}, "
+                f"or give --columns {column}=NAME"
             )
     return number, delimiter, header
 

@@ -2,11 +2,15 @@
 
 import codecs
 import gzip
+import io
 import unicodedata
 import zlib
 from pathlib import Path
 
 from protocol.errors import InputError
+from tools.importers.workbook import workbook_text
+
+MOST_BYTES = 512 << 20
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -22,6 +26,9 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"
 def read_text(path: Path) -> tuple[str, list[str]]:
     """Return the text, with Unix line ends, and a note if its encoding had to be guessed."""
     data = _read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        text, notes = workbook_text(path, data, MOST_BYTES)
+        return unicodedata.normalize("NFC", text), notes
     notes = []
     encoding = _marked_encoding(data)
     try:
@@ -43,19 +50,35 @@ def _read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a directory, not a file")
-        data = path.read_bytes()
+        check_size(path, path.stat().st_size)
+        with path.open("rb") as file:
+            data = _read_limited(path, file)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if data.startswith(b"\x1f\x8b"):
         try:
-            data = gzip.decompress(data)
+            data = _read_limited(path, gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error):
             raise InputError(f"{path}: the gzip file is damaged or cut short") from None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: is a workbook or a zip archive; save the table as CSV")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an old or encrypted workbook; save it as xlsx or CSV")
     return data
+
+
+def _read_limited(path: Path, file: io.BufferedIOBase) -> bytes:
+    chunks, size = [], 0
+    while chunk := file.read(1 << 20):
+        size += len(chunk)
+        check_size(path, size)
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def check_size(path: Path, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{path}: holds more than {MOST_BYTES >> 20} MiB, the limit; use a part")
 
 
 def _marked_encoding(data: bytes) -> str | None:

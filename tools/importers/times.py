@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, tzinfo
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from protocol.errors import InputError
@@ -18,6 +19,9 @@ _SECONDS_IN = {
     }.items()
     for unit in units.split()
 }
+# Since 1970, the years 1985 to 2128 in these units. No trace in seconds gets that far.
+_EPOCH_UNITS = (1e3, 1e6, 1e9)
+_EPOCH_RANGE = (5e8, 5e9)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _COMPACT = re.compile(r"(19|20)\d{12}")
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
@@ -30,6 +34,9 @@ def read_times(table: Table, timezone: str) -> list[float]:
     """The `time` column. Dates become seconds since 1970; those with no offset are local."""
     zone = _zone(timezone)
     values = table.filled("time")
+    if "date" in table and _are_packed(table.columns["date"], values):
+        days = table.columns.pop("date")
+        values = [f"{day}{clock:0>6}" for day, clock in zip(days, values, strict=True)]
     if values and "date" in table and _CLOCK.fullmatch(values[0].upper()):
         values = [f"{day} {clock}" for day, clock in zip(table.filled("date"), values, strict=True)]
         table.columns["time"] = values
@@ -38,7 +45,14 @@ def read_times(table: Table, timezone: str) -> list[float]:
     if _COMPACT.fullmatch(values[0]):
         values = [f"{value[:8]}T{value[8:]}" for value in values]
     elif is_number(values[0]):
-        return _read_seconds(table, "time")
+        seconds = _read_seconds(table, "time")
+        low, high = min(seconds), max(seconds)
+        for unit in _EPOCH_UNITS:
+            if _EPOCH_RANGE[0] < low / unit <= high / unit < _EPOCH_RANGE[1]:
+                name = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}[unit]
+                table.notes.append(f"{table.path}: times are read as {name} since 1970")
+                return [number / unit for number in seconds]
+        return seconds
     day_first = _day_comes_first(table, values)
     times = []
     for row, value in enumerate(values):
@@ -54,6 +68,48 @@ def read_times(table: Table, timezone: str) -> list[float]:
                 raise table.bad_value(row, "time", cause)
         times.append(moment.timestamp())
     return times
+
+
+def _are_packed(days: list[str], clocks: list[str]) -> bool:
+    """Whether the columns hold 20240321 and 83000, for 08:30:00 on that day."""
+    return all(
+        re.fullmatch(r"(19|20)\d{6} ([01]\d|2[0-3])[0-5]\d[0-5]\d", f"{day} {clock:0>6}")
+        for day, clock in zip(days, clocks, strict=True)
+    )
+
+
+def skip_bad_times(table: Table) -> None:
+    """Most rows decide whether the column holds numbers or dates."""
+    values = table.columns["time"]
+    numbers = [is_number(value) for value in values]
+    if 2 * sum(numbers) > len(values):
+        table.skip_unless("time", numbers)
+        return
+    if "date" in table:
+        pairs = zip(table.columns["date"], values, strict=True)
+        values = [
+            f"{day} {text}" if _CLOCK.fullmatch(text.upper()) else text for day, text in pairs
+        ]
+    table.skip_unless("time", [_is_date(text, True) or _is_date(text, False) for text in values])
+
+
+def _is_date(text: str, day_first: bool) -> bool:
+    try:
+        _parse_date(text, day_first)
+    except ValueError:
+        return False
+    return True
+
+
+def read_bound(option: str, text: str, timezone: str, first: float) -> float:
+    """A date, seconds on the trace's clock, or a time such as `6d` after its first row."""
+    if match := re.fullmatch(r"(\d+\.?\d*) *(s|m|min|h|d|w)", text):
+        scale = {"s": 1.0, "m": 60.0, "w": 604800.0, **_SECONDS_IN}[match[2]]
+        return first + float(match[1]) * scale
+    try:
+        return read_times(Table(Path(), ",", {"time": ""}, {"time": [text]}, [1], []), timezone)[0]
+    except InputError as error:
+        raise InputError(f"{option}: {str(error).partition(': ')[2]}") from None
 
 
 def read_durations(table: Table) -> list[float]:

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import msgspec
 
 from protocol.errors import InputError
+from tools.importers.options import parse_columns
 
 FORMAT = 1
 DEFAULT_UES = 1000
@@ -47,6 +48,11 @@ class Scenario(msgspec.Struct, kw_only=True):
     calls: str | None = None
     tables: str | None = None
     timezone: str = "UTC"
+    columns: dict[str, str] = {}
+    from_: str | None = msgspec.field(default=None, name="from")
+    until: str | None = None
+    gap_off: float = 0.0
+    skip_bad_rows: bool = False
     ues: int | None = None
     days: float | None = None
     mobility: str = "city"
@@ -80,10 +86,10 @@ class Scenario(msgspec.Struct, kw_only=True):
     given: tuple[str, ...] = ()
 
 
-KEYS = tuple(key for key in Scenario.__struct_fields__ if key != "given")
+KEYS = tuple(key for key in Scenario.__struct_encode_fields__ if key != "given")
 
 _PATHS = ("trace", "cells", "calls", "tables")
-_SWITCHES = ("sweep", "reallocate", "security_header", "report_cells")
+_SWITCHES = ("skip_bad_rows", "sweep", "reallocate", "security_header", "report_cells")
 _WHOLE_RANGES = {
     "ues": (1, 10_000_000),
     "layout_cells": (1, 1_000_000),
@@ -126,7 +132,7 @@ def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]
     for key, (value, origin) in entries.items():
         try:
             _check_key(key, KEYS)
-            setattr(scenario, key, _convert(key, value))
+            setattr(scenario, "from_" if key == "from" else key, _convert(key, value))
         except ValueError as error:
             raise InputError(f"{origin}: {error}") from None
     for key in ("ues", "days"):
@@ -134,6 +140,10 @@ def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]
             raise InputError(
                 f"{entries[key][1]}: {key} sizes the built-in city and cannot go with a trace"
             )
+    cuts = {"from": scenario.from_, "until": scenario.until, "gap_off": scenario.gap_off}
+    for key, cut in cuts.items():
+        if cut and scenario.trace is None:
+            raise InputError(f"{entries[key][1]}: {key} applies to a trace; give --trace")
     _check_generated(scenario, {key: origin for key, (_, origin) in entries.items()})
     return scenario
 
@@ -141,7 +151,12 @@ def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]
 def _check_generated(scenario: Scenario, origins: dict[str, str]) -> None:
     """Refuse keys that describe something that is not generated."""
     clashes = (
-        (scenario.trace, _MOVE_KEYS + _LAYOUT_KEYS, "shapes generated moves", "a trace"),
+        (
+            scenario.trace,
+            (*_MOVE_KEYS, "layout", "layout_cells"),
+            "shapes generated moves",
+            "a trace",
+        ),
         (scenario.cells, _LAYOUT_KEYS, "shapes generated cells", "a cells file"),
         (scenario.speed, ("cells_per_hour",), "sets the speed", "speed; set one to off"),
     )
@@ -218,6 +233,12 @@ def _convert(key: str, value: object) -> object:
         return seconds
     if key in _CHOICES:
         return _choice(key, value, _CHOICES[key])
+    if key == "columns":
+        return parse_columns(value)
+    if key in ("from", "until"):  # TOML has dates and numbers of its own.
+        return _text(key, str(value).strip())
+    if key == "gap_off":
+        return 0.0 if value == "off" else parse_duration(value, key)
     if key == "people":
         shares = _by_type(key, {value: 1} if _is_word(value) else value, 10**9)
         if not any(shares.values()):

@@ -7,7 +7,7 @@ from pathlib import Path
 from optimizer.areas import default_area_count, plan_areas
 from protocol.errors import InputError
 from protocol.topology import Topology
-from tools.importers.files import Cells, read_calls, read_cells, read_trace
+from tools.importers.files import Cells, Options, read_calls, read_cells, read_trace
 from tools.mobility.calls import DAY, CallShape, utc_offset
 from tools.mobility.city import City, Commuters
 from tools.mobility.layout import Coverage, make_layout
@@ -36,25 +36,38 @@ _MODELS: dict[str, tuple[type[Crowd], str, float | None]] = {
 def build_world(scenario: Scenario) -> World:
     """Read the scenario's files, and generate what they leave out."""
     notes: list[str] = []
-    cells = None if scenario.cells is None else read_cells(Path(scenario.cells))
+    options = Options(
+        scenario.columns,
+        scenario.skip_bad_rows,
+        scenario.from_,
+        scenario.until,
+        scenario.gap_off,
+        scenario.cell_radius,
+    )
+    window = (-math.inf, math.inf)
+    cells = None if scenario.cells is None else read_cells(Path(scenario.cells), options)
+    if cells is not None:
+        notes += [f"Read {scenario.cells}: {len(cells.names):,} cells.", *cells.notes]
     if scenario.trace is None:
         if cells is None:
             layout = make_layout(scenario.layout, scenario.layout_cells, scenario.cell_radius)
             cells = Cells([f"c{n}" for n in range(1, len(layout) + 1)], None, layout, None)
         timeline = _generated_timeline(scenario, cells, notes)
     else:
-        trace = read_trace(Path(scenario.trace), cells, scenario.timezone)
-        cells = trace.cells
-        notes += trace.notes
+        trace = read_trace(Path(scenario.trace), cells, scenario.timezone, options)
+        cells, window = trace.cells, trace.window
+        notes[:] = [trace.summary, *notes[1:], *trace.notes]
         timeline = _trace_timeline(scenario, trace.moves)
 
     if scenario.calls is not None:
-        _add_calls(timeline, Path(scenario.calls), scenario.timezone, notes)
+        calls = read_calls(Path(scenario.calls), scenario.timezone, options, notes, window)
+        _add_calls(timeline, Path(scenario.calls), calls, notes)
     elif timeline.calls_per_day and timeline.end - timeline.start > _LONGEST_GENERATED_DAYS * DAY:
         raise InputError(
             f"{scenario.trace}: the trace spans {(timeline.end - timeline.start) / DAY:,.0f} days, "
             "too long to generate calls for; check its times, or give --calls"
         )
+    options.check_columns_found()
     _add_outages(timeline, scenario.outage, notes)
     for events in timeline.recorded.values():
         events.sort(key=EVENT_ORDER)
@@ -128,8 +141,9 @@ def _trace_timeline(scenario: Scenario, moves: dict[str, list[Event]]) -> Timeli
     )
 
 
-def _add_calls(timeline: Timeline, path: Path, timezone: str, notes: list[str]) -> None:
-    calls = read_calls(path, timezone)
+def _add_calls(
+    timeline: Timeline, path: Path, calls: dict[str, list[Event]], notes: list[str]
+) -> None:
     strangers = sorted(calls.keys() - set(timeline.names))
     if strangers and len(strangers) == len(calls):
         raise InputError(
@@ -186,7 +200,7 @@ def _tracking_areas(scenario: Scenario, cells: Cells, notes: list[str]) -> Seque
     size = len(cells.names)
     count = scenario.tas or default_area_count(size)
     if scenario.tas is None:
-        notes.append(f"Tracking areas planned for {size:,} cells: {count:,}. --tas changes that.")
+        notes.append(f"Tracking areas are planned for the {size:,} cells. --tas sets their number.")
     if count == 1:
         return [1] * size
     if cells.positions is None:
