@@ -127,7 +127,7 @@ class Node:
             self._serve(sub, now, message, record.tmsi)
         elif isinstance(message, m.Complete):
             if sub.command is not None and sub.command.resumes is None:
-                sub.command = None
+                sub.tacs, sub.command = sub.command.tacs or sub.tacs, None
                 self.registry.confirm(sub)
                 self._conclude(sub, now)
         elif isinstance(message, m.IdentityResponse):
@@ -181,9 +181,7 @@ class Node:
         core, settings = self._core, self.settings
         self.registry.subscribers[sub.imsi] = sub
         attaching = kind == "initial" or not sub.registered
-        wanted = (self.topology.tacs[sub.cell], *self.update_policy.assign(sub, now))
-        known = (tac for tac in dict.fromkeys(wanted) if tac in self.topology.areas)
-        sub.tacs = tuple(known)[: 1 if core.circuit_switched else m.MAX_LIST]
+        sub.tacs = self._list_for(sub, now)
         sub.registered, sub.command, sub.idle_since = True, None, now
         in_use = shown.tmsi if isinstance(shown, m.TempId) else None
         identity = None
@@ -213,6 +211,22 @@ class Node:
             self._command(sub, now, record)
         self._conclude(sub, now)
 
+    def _list_for(self, sub: Subscriber, now: float) -> tuple[int, ...]:
+        wanted = (self.topology.tacs[sub.cell], *self.update_policy.assign(sub, now))
+        known = (tac for tac in dict.fromkeys(wanted) if tac in self.topology.areas)
+        return tuple(known)[: 1 if self._core.circuit_switched else m.MAX_LIST]
+
+    def _reallocate_if_due(self, sub: Subscriber, now: float, in_use: int | None) -> None:
+        """After a page response. Until the UE confirms a new list, it may be in either."""
+        tacs = self._list_for(sub, now) if self.update_policy.revises(sub) else ()
+        if set(tacs) == set(sub.tacs):
+            tacs = ()
+        if tacs or self._core.new_identity_after_paging:
+            identity = m.TempId(self.registry.reallocate(sub, in_use))
+            record = self._send(sub, now, m.Reallocation(identity, tuple(map(m.Tai, tacs))))
+            sub.command = Command(record, now + self._core.command_timer, tacs=tacs)
+            sub.tacs = tuple(dict.fromkeys(sub.tacs + tacs))
+
     def _serve(
         self, sub: Subscriber, now: float, request: m.ServiceRequest, tmsi: int | None
     ) -> None:
@@ -226,10 +240,8 @@ class Node:
             return
         if core.name == "5g" or (core.circuit_switched and not request.paged):
             self._send(sub, now, m.ServiceAccept())
-        if core.new_identity_after_paging and sub.paging is not None:
-            in_use = shown.tmsi if isinstance(shown, m.TempId) else None
-            identity = m.TempId(self.registry.reallocate(sub, in_use))
-            self._command(sub, now, self._send(sub, now, m.Reallocation(identity)))
+        if sub.paging is not None:
+            self._reallocate_if_due(sub, now, shown.tmsi if isinstance(shown, m.TempId) else None)
         # Even a call of no length ends by a deadline, so the UE can first announce its traffic.
         self._hold(sub, now, self._pager.end(sub, "answered"))
 

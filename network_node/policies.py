@@ -61,6 +61,10 @@ class UpdatePolicy(Policy, ABC):
     def assign(self, sub: Subscriber, now: float) -> Sequence[int]:
         """TACs, most wanted first. The node puts the current TA in front and keeps 16."""
 
+    def revises(self, sub: Subscriber) -> bool:
+        """Whether to assign anew now that the UE has answered `sub.paging`."""
+        return False
+
 
 class RulePolicy(UpdatePolicy):
     """Gives the UE a rule for when to update, in place of a list. Its area is a set of cells."""

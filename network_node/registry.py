@@ -31,6 +31,7 @@ class Command:
     repeats: int = 0
     resumes: Kind | None = None
     extras: Sequence[SchemeMessage] = ()  # What came with the request that it resumes.
+    tacs: tuple[int, ...] = ()  # The new list that it carries.
 
 
 @dataclass(slots=True)

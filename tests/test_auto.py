@@ -82,6 +82,17 @@ def test_a_changed_routine_is_learned(tmp_path):
     assert auto["cost"] < static["cost"] / 5
 
 
+@pytest.mark.parametrize("core", ["4g", "5g"])
+def test_a_revised_list_survives_loss(tmp_path, core):
+    shard = Shard(*on_a_line(tmp_path, *wanderers(3), loss=0.2, core=core), range(3))
+    shard.node.update_policy.revises = lambda sub: True
+    shard.run_in_memory()
+    assert any("Command" in name for name, _ in shard.totals().sent)
+    for phone in (lane.phone for lane in shard.lanes):
+        assert phone.area <= set(shard.node.registry.subscribers[phone.imsi].tacs)
+        assert phone.cell + 1 in phone.area
+
+
 def test_state_is_bounded(tmp_path):
     moves = [("a", 60 * n, n % 40) for n in range(600)]
     shard = Shard(*on_a_line(tmp_path, moves, [("a", 300 * n + 1) for n in range(100)]), range(1))
@@ -107,7 +118,7 @@ def test_growing_a_list_matches_the_absorbing_chain():
 
 def test_bound_of_a_straight_walk(tmp_path):
     moves = [("a", 1000 * n, n) for n in range(40)]
-    assert lower_bound(*on_a_line(tmp_path, moves, [("a", 5), ("a", 5000)])) == 2 * 10 + 2
+    assert lower_bound(*on_a_line(tmp_path, moves, [("a", 5), ("a", 5500)])) == 2 * 10 + 2
 
 
 @pytest.mark.parametrize("seed", range(4))

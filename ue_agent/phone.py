@@ -22,6 +22,10 @@ _DROPPED = (Cause.UNKNOWN_IN_VLR, Cause.UNKNOWN_IDENTITY, Cause.IMPLICITLY_DETAC
 _NOWHERE: frozenset[int] = frozenset()
 
 
+def _home_areas(tai_list: tuple[m.Tai, ...]) -> frozenset[int]:
+    return frozenset(tai.tac for tai in tai_list if tai.plmn == m.HOME_PLMN)
+
+
 class Timer(Enum):
     """At most one runs at a time."""
 
@@ -194,6 +198,9 @@ class Phone:
         elif isinstance(message, m.Reallocation):
             self.identity = message.identity
             self._send(now, m.Complete("reallocation"))
+            if message.tai_list:
+                self.area = _home_areas(message.tai_list)
+                self._check_area(now)
         elif isinstance(message, m.IdentityRequest):
             self._send(now, m.IdentityResponse(m.Imsi(f"{self.imsi:015d}")))
         elif isinstance(message, m.RegisterReject | m.ServiceReject) and (
@@ -208,7 +215,7 @@ class Phone:
             self.identity = accept.identity
             self._send(now, m.Complete("initial" if accept.initial else "update"))
         if accept.tai_list:
-            self.area = frozenset(tai.tac for tai in accept.tai_list if tai.plmn == m.HOME_PLMN)
+            self.area = _home_areas(accept.tai_list)
         if accept.periodic is not None:
             self.periodic = accept.periodic
         if not self.owed:

@@ -112,10 +112,8 @@ class Auto(PagingPolicy):
             return np.bincount(slots[stays], weights, len(members) + 1)[:-1].astype(float)
 
         def stays_at(moments: Floats) -> NDArray[np.intp]:
-            return (
-                np.searchsorted(times, moments[(moments >= times[0]) & (moments < now)], "right")
-                - 1
-            )
+            known = moments[(moments >= times[0]) & (moments < now)]
+            return np.asarray(np.searchsorted(times, known, "right") - 1)
 
         guesses[_DWELL] = spread(np.arange(len(cells)), np.sqrt(np.abs(np.diff(times))))
         guesses[_HOUR] = spread(stays_at(now - _DAYS_BACK))

@@ -56,6 +56,10 @@ class Auto(UpdatePolicy):
         self._said -= self._said >> 7  # A half-life of about a day.
         self._happened -= self._happened >> 7
 
+    def revises(self, sub: Subscriber) -> bool:
+        """A UE may never leave a list that is too large, so a dear search calls it in question."""
+        return sub.paging is not None and sub.paging.cells > self.setup.update_cost
+
     def assign(self, sub: Subscriber, now: float) -> Sequence[int]:
         cell_list, time_list = stays_of(sub, _OWNER)
         cells, times = np.array(cell_list), np.array([*time_list, now])

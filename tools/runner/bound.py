@@ -1,8 +1,9 @@
 """A cost that no list scheme can go below, from full knowledge of the future.
 
-A UE that sends no update has stayed inside one list, so between two updates it saw at most 16
+A list can change only at an update or during a call, so between two of those a UE sees at most 16
 tracking areas. Cutting its path as late as possible gives the fewest updates. A call to an idle UE
-pages at least one cell. The bound leaves out whatever it cannot be sure of: calls that might find
+pages at least one cell.
+The bound leaves out whatever it cannot be sure of: calls that might find
 the UE connected or being paged, UEs with an outage, and everything under loss.
 """
 
@@ -42,11 +43,13 @@ def lower_bound(scenario: Scenario, world: World) -> float:
                 if happening == Happening.MOVE:
                     path.tac = world.topology.tacs[int(value)]
                     path.seen.add(path.tac)
-                    if time < since or len(path.seen) > longest:
-                        updates += time >= since
+                    free = time < since or time <= path.busy_until
+                    if free or len(path.seen) > longest:
+                        updates += not free
                         path.seen = {path.tac}
                 elif path.tac is not None:
                     idle = time >= max(since, path.busy_until)
                     pages += idle and happening == Happening.CALL_IN
+                    path.seen = {path.tac}
                     path.busy_until = max(path.busy_until, time + search + value)
     return scenario.update_cost * updates + pages

@@ -1,15 +1,15 @@
 """Runs a scenario on the transport and the number of processes that it asks for."""
 
-import multiprocessing
-import signal
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 from network_node.schemes import check_scheme
+from protocol.errors import IdlemodeError
 from tools.runner.result import summarise
 from tools.runner.shard import Log, Progress, Shard, Totals, make_node
 from tools.runner.training import prepare
@@ -38,11 +38,8 @@ def emulate(
             parts = [_run_shard(scenario, world, url, range(ues), log, progress)]
         else:
             shards = [range(a, b) for a, b in pairwise(ues * i // jobs for i in range(jobs + 1))]
-            context = multiprocessing.get_context("spawn")
-            pool = context.Pool(jobs, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-            stack.enter_context(pool)
             parts = []
-            for part in pool.imap_unordered(partial(_run_shard, scenario, world, url), shards):
+            for part in _in_processes(partial(_run_shard, scenario, world, url), shards):
                 parts.append(part)
                 if progress:
                     progress(len(parts) / jobs)
@@ -57,6 +54,17 @@ def emulate(
         days = (world.workload.end - world.workload.start - scenario.warmup) / 86400
         result["predicted_cost"] = round(predicted["cost_per_day"] * days)
     return result
+
+
+def _in_processes(work: Callable[[range], Totals], shards: list[range]) -> Iterator[Totals]:
+    from concurrent.futures import BrokenExecutor
+
+    from joblib import Parallel, delayed
+
+    try:
+        yield from Parallel(len(shards), return_as="generator")(map(delayed(work), shards))
+    except BrokenExecutor:
+        raise IdlemodeError("a worker process died; if memory ran out, use fewer --jobs") from None
 
 
 def _run_shard(
