@@ -40,7 +40,7 @@ def status(
             print("idlemode:", error, file=sys.stderr)
         else:
             if watch and not as_json:
-                typer.clear()
+                print("\x1b[H\x1b[2J" if sys.stdout.isatty() else "")
             text = json.dumps(now, indent=None if watch else 2) if as_json else as_text(now)
             print(text, flush=True)
         if not watch:
