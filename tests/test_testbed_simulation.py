@@ -192,8 +192,6 @@ def test_a_node_that_lost_its_state_gets_all_ues_back(core):
 
 @pytest.mark.parametrize("ues", [257, 10_000, 65_537])
 def test_ues_that_power_on_at_one_instant_all_register(ues):
-    if ues > 10_000 and not os.environ.get("IDLEMODE_TEST_SLOW"):
-        pytest.skip("slow; set IDLEMODE_TEST_SLOW=1")
     with closing(Bed(None, ues=ues)) as bed:
         bed.settle()
         subs = bed.node.node.registry.subscribers.values()
