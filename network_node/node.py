@@ -117,15 +117,14 @@ class Node:
                         self._observe(sub, time, "visit", cell)
         if isinstance(message, m.RegisterRequest):
             self._locate(sub, now, message.kind, record.cell)
-        elif isinstance(message, m.ServiceRequest):
-            self._locate(sub, now, "response" if sub.paging else "service", record.cell)
-        else:
-            sub.cell, sub.seen_at = record.cell, now
-        if isinstance(message, m.RegisterRequest):
             self._register(sub, now, message.kind, message.identity, extras)
-        elif isinstance(message, m.ServiceRequest):
+            return
+        if isinstance(message, m.ServiceRequest):
+            self._locate(sub, now, "response" if sub.paging else "service", record.cell)
             self._serve(sub, now, message, record.tmsi)
-        elif isinstance(message, m.Complete):
+            return
+        sub.cell, sub.seen_at = record.cell, now
+        if isinstance(message, m.Complete):
             if sub.command is not None and sub.command.resumes is None:
                 sub.tacs, sub.command = sub.command.tacs or sub.tacs, None
                 self.registry.confirm(sub)
