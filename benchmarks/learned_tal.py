@@ -6,14 +6,15 @@ Run `python benchmarks/learned_tal.py`. It uses one process.
 import time
 
 from optimizer.learned.history import DAY, histories_of
-from optimizer.learned.options import Deadline, Options
+from optimizer.learned.options import Deadline
 from optimizer.learned.training import section_of, train
 from optimizer.task import Task
+from protocol.parameters import LearnedParameters
 from tools.reproduce.learned_tal import RushHour
 
 UES, DAYS, TRIPS_A_DAY = 5410, 49, 2  # 530,180 trips.
 PAPER_SECONDS = 8 * 3600
-OPTIONS = Options(solver="ga", periods=1, population=300, generations=900, folds=10)
+OPTIONS = LearnedParameters(solver="ga", periods=1, population=300, generations=900, folds=10)
 
 
 def main() -> None:

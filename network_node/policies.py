@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from msgspec import Struct
-
 from network_node.registry import Subscriber
 from protocol.observations import Observation
+from protocol.parameters import Parameters as Parameters
 from protocol.scheme_messages import SchemeMessage, UpdateRule
 from protocol.topology import Topology
 
@@ -24,10 +23,6 @@ class Setup:
     update_cost: float = 10
     timezone: str = "UTC"
     tables: Mapping[str, Any] = field(default_factory=dict)
-
-
-class Parameters(Struct, frozen=True, forbid_unknown_fields=True):
-    """A policy's parameters, each with a default. They follow its name: `name:key=value`."""
 
 
 class Observer:

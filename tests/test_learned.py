@@ -14,14 +14,13 @@ import pytest
 import idlemode
 from network_node.policies import Setup
 from network_node.registry import Subscriber
-from network_node.schemes import build_scheme
-from network_node.update.learned import LearnedParameters
+from network_node.schemes import build_scheme, parse_scheme
 from optimizer.learned import build
 from optimizer.learned.classifier import classify
 from optimizer.learned.cutting import plan_routes, route_load
 from optimizer.learned.fronts import Flows, choose, pareto_front
 from optimizer.learned.mmlp import mmlp
-from optimizer.learned.options import Options
+from optimizer.learned.options import read_options
 from optimizer.learned.routes import Route
 from optimizer.task import Task
 from protocol.errors import InputError
@@ -211,7 +210,7 @@ def test_next_to_no_observations_give_one_area_a_list(seen):
 
 
 def test_policy_and_optimizer_take_the_same_parameters():
-    assert msgspec.structs.fields(LearnedParameters) == msgspec.structs.fields(Options)
+    assert parse_scheme("learned+blanket")[0].parameters == read_options({})
     with pytest.raises(InputError, match="periods"):
         build(commute(), {"periods": 0})
 

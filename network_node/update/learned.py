@@ -8,31 +8,16 @@ from zoneinfo import ZoneInfo
 import msgspec
 from msgspec import Meta, Struct
 
-from network_node.policies import Parameters, Setup, UpdatePolicy
+from network_node.policies import Setup, UpdatePolicy
 from network_node.registry import Subscriber
 from protocol.errors import InputError
 from protocol.messages import MAX_LIST
+from protocol.parameters import LearnedParameters
 
 _DAY = 86400
 
 _Traffic = Literal["low", "high"]
 _Tacs = Annotated[tuple[int, ...], Meta(min_length=1, max_length=MAX_LIST)]
-
-
-class LearnedParameters(Parameters, frozen=True):
-    """All steer the optimizer; see docs/learned.md."""
-
-    solver: Literal["exact", "ga", "iota", "one-list", "one-ta"] = "exact"
-    predict: bool = True
-    periods: Annotated[int, Meta(ge=1, le=24)] = 4
-    population: Annotated[int, Meta(ge=4, le=5000)] = 40
-    generations: Annotated[int, Meta(ge=1)] = 40
-    folds: Annotated[int, Meta(ge=3, le=20)] = 3
-    pause: Annotated[float, Meta(gt=0, le=1440)] = 30
-    window: Annotated[float, Meta(gt=0, le=720)] = 180
-    high_rate: Annotated[float, Meta(gt=0)] | None = None
-    low: Annotated[float, Meta(ge=0, le=1)] | None = None
-    high: Annotated[float, Meta(ge=0, le=1)] | None = None
 
 
 class _List(Struct):

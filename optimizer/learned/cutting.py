@@ -10,9 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from optimizer.learned.history import Floats, Ints, Load
-from optimizer.learned.options import Deadline, Solver
+from optimizer.learned.options import Deadline
 from optimizer.learned.routes import Route
 from protocol.messages import MAX_LIST
+from protocol.parameters import Solver
 
 Plan = list[tuple[int, ...]]
 

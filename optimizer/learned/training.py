@@ -21,9 +21,10 @@ from optimizer.learned.history import (
     total,
     tracks_of,
 )
-from optimizer.learned.options import Deadline, Options, read_options
+from optimizer.learned.options import Deadline, read_options
 from optimizer.learned.routes import Route, find_routes, regularity
 from optimizer.task import Task
+from protocol.parameters import LearnedParameters
 
 TRAFFIC = ("low", "high")
 _FIXED_SHARE = 0.5  # The regularity from which a UE is labelled fixed.
@@ -33,7 +34,7 @@ _FIXED_SHARE = 0.5  # The regularity from which a UE is labelled fixed.
 class Model:
     """`fronts`, `chosen` and `lists` are by traffic class, then by period of the day."""
 
-    options: Options
+    options: LearnedParameters
     sizes: list[int]
     classified: Classified
     types: dict[int, int]
@@ -71,7 +72,9 @@ def build(task: Task, parameters: Mapping[str, Any]) -> dict[str, Any]:
     return section
 
 
-def train(task: Task, histories: Sequence[History], options: Options, deadline: Deadline) -> Model:
+def train(
+    task: Task, histories: Sequence[History], options: LearnedParameters, deadline: Deadline
+) -> Model:
     sizes = area_sizes(task.topology)
     found: list[tuple[list[Route], Ints]] = []
     for history in histories:

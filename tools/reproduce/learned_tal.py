@@ -24,10 +24,11 @@ from optimizer.learned.history import (
     total,
 )
 from optimizer.learned.mmlp import Draw, mmlp
-from optimizer.learned.options import Deadline, Options, Solver
+from optimizer.learned.options import Deadline
 from optimizer.learned.routes import find_routes
 from optimizer.learned.training import flows_of, train
 from optimizer.task import Task
+from protocol.parameters import LearnedParameters, Solver
 from protocol.topology import Topology
 from tools.reproduce.findings import Findings, Table
 
@@ -112,11 +113,15 @@ class _Scale:
     shares: tuple[float, ...]
     mixes: tuple[int | None, ...]  # The type that makes up 70%, or None for equal shares.
     folds: int
-    options: Options
+    options: LearnedParameters
 
 
-_FULL = _Scale(100, (0.05, 0.2, 0.4), (2, 3, 0, 1, None), 10, Options(periods=1, generations=100))
-_QUICK = _Scale(8, (0.2,), (None,), 3, Options(periods=1, population=12, generations=5, folds=20))
+_FULL = _Scale(
+    100, (0.05, 0.2, 0.4), (2, 3, 0, 1, None), 10, LearnedParameters(periods=1, generations=100)
+)
+_QUICK = _Scale(
+    8, (0.2,), (None,), 3, LearnedParameters(periods=1, population=12, generations=5, folds=20)
+)
 
 
 def reproduce(quick: bool = False, seed: int = 1) -> Findings:
