@@ -1,4 +1,4 @@
-"""Prints the tables of docs/auto.md.
+"""Prints the tables of docs/schemes/auto.md.
 
     python -m benchmarks auto parts ues=40 days=10 warmup=5d
     python -m benchmarks auto calibration ues=40 days=10 warmup=5d
@@ -23,8 +23,8 @@ from tools.runner.run import emulate
 from tools.runner.shard import counted_from
 from tools.runner.training import prepare
 from tools.scenarios.loading import load_scenario
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import World
 from tools.scenarios.world import build_world
 
 BINS = (0, 0.5, 0.7, 0.8, 0.9, 0.95, 1.001)

@@ -9,7 +9,7 @@ from optimizer.learned.history import DAY, histories_of
 from optimizer.learned.options import Deadline
 from optimizer.learned.training import section_of, train
 from optimizer.task import Task
-from protocol.parameters import LearnedParameters
+from protocol.tables.parameters import LearnedParameters
 from tools.reproduce.learned_tal import RushHour
 
 UES, DAYS, TRIPS_A_DAY = 5410, 49, 2  # 530,180 trips.

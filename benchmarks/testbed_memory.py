@@ -16,20 +16,20 @@ from pathlib import Path
 from subprocess import PIPE
 
 from benchmarks.umr_memory import RECORDS, RULE, full_phone
-from protocol import umb
 from protocol.errors import IdlemodeError
+from protocol.link.control import Question
+from protocol.link.session import Address
 from protocol.messages import FIRST_IMSI
+from protocol.schemes import umb
+from protocol.state import State
 from protocol.tally import Tally
 from tools.runner.broker import embedded_broker
 from tools.testbed.client import ask
 from tools.testbed.packing import pack
-from tools.testbed.session import Address
-from tools.testbed.state import State
-from tools.testbed.wire import Question
 from ue_agent.phone import Surroundings
 
 IMPORTS = """
-import tools.cli.main, tools.scenarios.world, tools.testbed.host_service
+import tools.cli.main, tools.scenarios.world, ue_agent.live.service
 tools.cli.main.app(["ue", "--speed", "0"], standalone_mode=False)  # Typer imports more to parse.
 print(flush=True)
 input()

@@ -7,9 +7,9 @@ import sys
 import tracemalloc
 
 from benchmarks.figures import Figure, show
-from protocol import scheme_messages as s
-from protocol import umb
 from protocol.messages import FIRST_IMSI
+from protocol.schemes import scheme_messages as s
+from protocol.schemes import umb
 from protocol.tally import Tally
 from ue_agent.phone import Phone, Surroundings
 from ue_agent.profile import ProfileTracker

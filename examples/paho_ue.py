@@ -4,7 +4,8 @@ Usage: python paho_ue.py HOST PORT NETWORK. Cells 0 and 1 must lie in different 
 docs/protocol.md explains the frames and shows how to start a node.
 
 With --conformance at the end it waits for `idlemode conformance` instead; see
-docs/conformance.md. It has no timers, and takes no list but the area that it is accepted in.
+docs/interfaces/conformance.md. It has no timers, and takes no list but the area that it is
+accepted in.
 """
 
 import itertools

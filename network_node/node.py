@@ -11,11 +11,11 @@ from network_node.registry import Command, Paging, Registry, Subscriber
 from network_node.schemes import build_scheme
 from protocol import messages as m
 from protocol import records as r
-from protocol import scheme_messages
 from protocol.cores import COMMAND_REPEATS, CORES, REACHABLE_MARGIN, Cause
 from protocol.errors import DecodeError
 from protocol.nas import codec
 from protocol.observations import Observation, ObservationKind
+from protocol.schemes import scheme_messages
 from protocol.tally import Tally
 from protocol.topology import Topology
 

@@ -8,7 +8,7 @@ from network_node.policies import PagingPolicy
 from network_node.registry import Paging, Subscriber
 from protocol.cores import PAGING_ROUND
 from protocol.messages import MAX_LIST, TempId
-from protocol.ran import encode_page
+from protocol.ran.paging import encode_page
 from protocol.records import Page
 from protocol.tally import Tally
 from protocol.topology import Topology

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, final
 
 from network_node.registry import Subscriber
 from protocol.observations import Observation
-from protocol.parameters import Parameters as Parameters
-from protocol.scheme_messages import SchemeMessage, UpdateRule
+from protocol.schemes.scheme_messages import SchemeMessage, UpdateRule
+from protocol.tables.parameters import Parameters as Parameters
 from protocol.topology import Topology
 
 Evidence = Mapping[tuple[int, ...], int]

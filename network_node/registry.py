@@ -7,7 +7,7 @@ from typing import Any
 
 from protocol.messages import Kind
 from protocol.records import Downlink
-from protocol.scheme_messages import VISITED_CELLS, SchemeMessage, VisitedCellReport
+from protocol.schemes.scheme_messages import VISITED_CELLS, SchemeMessage, VisitedCellReport
 
 
 @dataclass(slots=True)

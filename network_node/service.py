@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from protocol import frames
 from protocol.errors import DecodeError
-from protocol.link import Connection
+from protocol.link.mqtt import Connection
 from protocol.records import Down, Up
 
 Handle = Callable[[Up], list[Down]]

@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 
 from optimizer.task import Task
-from protocol import ue_groups
+from protocol.tables import ue_groups
 
 MOST_SAMPLES = 1000
 _DAY = 86400.0

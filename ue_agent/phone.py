@@ -8,10 +8,10 @@ from typing import Literal
 
 from protocol import messages as m
 from protocol import records as r
-from protocol import scheme_messages
 from protocol.cores import LONG_RETRY, Cause
 from protocol.errors import DecodeError
-from protocol.ran import paged_tmsi
+from protocol.ran.paging import paged_tmsi
+from protocol.schemes import scheme_messages
 from ue_agent.profile import ProfileTracker
 from ue_agent.surroundings import Surroundings
 from ue_agent.trackers import DistanceTracker, MovementTracker, Tracker, Verdict

@@ -3,9 +3,9 @@
 from array import array
 from collections.abc import Sequence
 
-from protocol import scheme_messages as s
-from protocol import umb
 from protocol.clock import MINUTES, minute_of_day, minutes_apart
+from protocol.schemes import scheme_messages as s
+from protocol.schemes import umb
 from ue_agent.surroundings import Surroundings
 from ue_agent.trackers import Tracker, Verdict
 from ue_agent.umr import Umr

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from protocol import scheme_messages as s
+from protocol.schemes import scheme_messages as s
 from ue_agent.surroundings import Surroundings
 
 

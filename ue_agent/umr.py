@@ -3,8 +3,8 @@
 from array import array
 from collections.abc import Iterator
 
-from protocol import umb
 from protocol.clock import MINUTES
+from protocol.schemes import umb
 
 LINKS = 4  # Next nodes of one record.
 MAX_COUNT = 255

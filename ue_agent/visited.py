@@ -2,7 +2,7 @@
 
 from array import array
 
-from protocol.scheme_messages import VISITED_CELLS, VisitedCellReport
+from protocol.schemes.scheme_messages import VISITED_CELLS, VisitedCellReport
 
 
 class VisitedCells:

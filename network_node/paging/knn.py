@@ -8,8 +8,8 @@ from msgspec import Meta
 from network_node.paging.markov import Markov, MarkovParameters
 from network_node.policies import Setup
 from network_node.registry import Subscriber
-from protocol import ue_groups
 from protocol.observations import Observation
+from protocol.tables import ue_groups
 
 
 class KnnParameters(MarkovParameters, frozen=True):

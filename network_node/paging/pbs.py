@@ -7,8 +7,8 @@ from msgspec import Meta
 
 from network_node.policies import PagingPolicy, Parameters, Setup
 from network_node.registry import Subscriber
-from protocol import umb
 from protocol.clock import MINUTES, minute_of_day
+from protocol.schemes import umb
 
 
 class ExpectedTimeParameters(Parameters, frozen=True):

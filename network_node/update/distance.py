@@ -10,7 +10,7 @@ from msgspec import Meta
 from network_node.geometry import Geometry
 from network_node.policies import Parameters, RulePolicy, Setup
 from network_node.registry import Subscriber
-from protocol.scheme_messages import AreaCentre, DistanceRule, SchemeMessage
+from protocol.schemes.scheme_messages import AreaCentre, DistanceRule, SchemeMessage
 
 _FARTHEST = 10**8
 _SLACK = 1.001  # Keeps rounded positions from cutting off the corners of the last ring.

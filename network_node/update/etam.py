@@ -12,10 +12,10 @@ from msgspec import Meta, Struct
 from network_node.policies import Setup, UpdatePolicy
 from network_node.registry import Subscriber
 from protocol.errors import InputError
-from protocol.etam_draws import drawn_value, paging_share, pick
 from protocol.messages import MAX_LIST
 from protocol.observations import Observation
-from protocol.parameters import EtamParameters
+from protocol.tables.etam_draws import drawn_value, paging_share, pick
+from protocol.tables.parameters import EtamParameters
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 

@@ -12,7 +12,7 @@ from network_node.registry import Subscriber
 from protocol.clock import utc_offset
 from protocol.errors import InputError
 from protocol.messages import MAX_LIST
-from protocol.parameters import LearnedParameters
+from protocol.tables.parameters import LearnedParameters
 
 _DAY = 86400
 

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from network_node.policies import Parameters, RulePolicy, Setup
 from network_node.registry import Subscriber
-from protocol.scheme_messages import MovementRule, SchemeMessage
+from protocol.schemes.scheme_messages import MovementRule, SchemeMessage
 
 
 class MovementParameters(Parameters, frozen=True):

@@ -7,8 +7,8 @@ from msgspec import Meta
 
 from network_node.policies import Parameters, RulePolicy, Setup
 from network_node.registry import Subscriber
-from protocol import scheme_messages as s
-from protocol import umb
+from protocol.schemes import scheme_messages as s
+from protocol.schemes import umb
 
 
 class ProfileParameters(Parameters, frozen=True):

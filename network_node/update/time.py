@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from network_node.policies import Parameters, RulePolicy, Setup
 from network_node.registry import Subscriber
-from protocol.scheme_messages import SchemeMessage, TimeRule
+from protocol.schemes.scheme_messages import SchemeMessage, TimeRule
 
 
 class Time(RulePolicy):

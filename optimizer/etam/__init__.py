@@ -16,7 +16,7 @@ from optimizer.etam.replay import replay
 from optimizer.etam.traffic import measure
 from optimizer.task import Task
 from protocol.errors import InputError
-from protocol.parameters import EtamParameters
+from protocol.tables.parameters import EtamParameters
 
 _REPLAYS = 5
 _LARGEST_CHAIN = 5000  # Pairs of TAs with crossings; beyond this the cross-check is left out.

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from optimizer.etam.traffic import Lists, Traffic
-from protocol.etam_draws import drawn_value, paging_share, pick
+from protocol.tables.etam_draws import drawn_value, paging_share, pick
 
 _QUANTILES = 15
 

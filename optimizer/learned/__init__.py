@@ -1,4 +1,4 @@
-"""Learned tracking-area lists, after Moysen and García-Lozano. See docs/learned.md."""
+"""Learned tracking-area lists, after Moysen and García-Lozano. See docs/schemes/learned.md."""
 
 from optimizer.learned.training import build
 

@@ -13,7 +13,7 @@ from optimizer.learned.history import Floats, Ints, Load
 from optimizer.learned.options import Deadline
 from optimizer.learned.routes import Route
 from protocol.messages import MAX_LIST
-from protocol.parameters import Solver
+from protocol.tables.parameters import Solver
 
 Plan = list[tuple[int, ...]]
 

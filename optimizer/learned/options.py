@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from protocol.errors import InputError
-from protocol.parameters import LearnedParameters
+from protocol.tables.parameters import LearnedParameters
 
 
 def read_options(parameters: Mapping[str, Any]) -> LearnedParameters:

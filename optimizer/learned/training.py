@@ -25,7 +25,7 @@ from optimizer.learned.history import (
 from optimizer.learned.options import Deadline, read_options
 from optimizer.learned.routes import Route, find_routes, regularity
 from optimizer.task import Task
-from protocol.parameters import LearnedParameters
+from protocol.tables.parameters import LearnedParameters
 
 TRAFFIC = ("low", "high")
 _FIXED_SHARE = 0.5  # The regularity from which a UE is labelled fixed.

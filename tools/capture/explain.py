@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from protocol import ran
 from protocol.errors import DecodeError, InputError
 from protocol.nas import codec
+from protocol.ran import paging
 
 Row = tuple[str, bytes, str]
 
-CORES = tuple(ran.PAGE_NAMES)
+CORES = tuple(paging.PAGE_NAMES)
 
 
 class Field(Struct, frozen=True):
@@ -53,8 +53,8 @@ def explain(data: bytes, core: str | None = None) -> Explanation:
     """Detects the direction, and the core unless it is given. Raises only InputError."""
     core = _detect(data) if core is None else check_core(core)
     try:
-        if ran.page_core(data) == core:
-            direction, name, rows = "page", ran.PAGE_NAMES[core], _page_rows(core, data)
+        if paging.page_core(data) == core:
+            direction, name, rows = "page", paging.PAGE_NAMES[core], _page_rows(core, data)
         else:
             direction, name, rows = _nas(core, data)
     except DecodeError as error:
@@ -64,7 +64,7 @@ def explain(data: bytes, core: str | None = None) -> Explanation:
 
 
 def _detect(data: bytes) -> str:
-    if core := ran.page_core(data):
+    if core := paging.page_core(data):
         return core
     if data[:1] == b"\x7e":
         return "5g"
@@ -91,7 +91,7 @@ def _nas(core: str, data: bytes) -> tuple[str, str, list[Row]]:
 
 
 def _page_rows(core: str, data: bytes) -> list[Row]:
-    elements = ran.page_elements(core, data)
+    elements = paging.page_elements(core, data)
     header = data[: len(data) - sum(len(octets) for _, octets, _ in elements)]
     rows = [("Header", header, f"Paging, {len(elements)} elements")]
     for key, octets, value in elements:
@@ -122,7 +122,7 @@ def _s1ap_identity(value: bytes) -> str:
 
 
 def _s1ap_tais(value: bytes) -> str:
-    items = ran.per_elements(value[1:], _number(value[:1], 1) + 1)
+    items = paging.per_elements(value[1:], _number(value[:1], 1) + 1)
     return ", ".join(_tai(item[1:], 2) for _, _, item in items)
 
 
@@ -146,18 +146,18 @@ def _bssmap_cells(value: bytes) -> str:
 
 _PAGE_ELEMENTS: dict[str, dict[int, tuple[str, Callable[[bytes], str]]]] = {
     "2g": {
-        ran.BSSMAP_IMSI: ("IMSI", lambda value: _digits(value)[1:]),
-        ran.BSSMAP_TMSI: ("TMSI", lambda value: f"0x{_number(value, 4):08x}"),
-        ran.BSSMAP_CELLS: ("Cell identifier list", _bssmap_cells),
+        paging.BSSMAP_IMSI: ("IMSI", lambda value: _digits(value)[1:]),
+        paging.BSSMAP_TMSI: ("TMSI", lambda value: f"0x{_number(value, 4):08x}"),
+        paging.BSSMAP_CELLS: ("Cell identifier list", _bssmap_cells),
     },
     "4g": {
-        ran.S1AP_INDEX: ("UE identity index", lambda value: str(_number(value, 2) >> 6)),
-        ran.S1AP_PAGING_ID: ("UE paging identity", _s1ap_identity),
-        ran.S1AP_DOMAIN: ("CN domain", lambda value: "CS" if _number(value, 1) & 0x80 else "PS"),
-        ran.S1AP_TAI_LIST: ("TAI list", _s1ap_tais),
+        paging.S1AP_INDEX: ("UE identity index", lambda value: str(_number(value, 2) >> 6)),
+        paging.S1AP_PAGING_ID: ("UE paging identity", _s1ap_identity),
+        paging.S1AP_DOMAIN: ("CN domain", lambda value: "CS" if _number(value, 1) & 0x80 else "PS"),
+        paging.S1AP_TAI_LIST: ("TAI list", _s1ap_tais),
     },
     "5g": {
-        ran.NGAP_PAGING_ID: ("UE paging identity", _ngap_identity),
-        ran.NGAP_TAI_LIST: ("TAI list", _ngap_tais),
+        paging.NGAP_PAGING_ID: ("UE paging identity", _ngap_identity),
+        paging.NGAP_TAI_LIST: ("TAI list", _ngap_tais),
     },
 }

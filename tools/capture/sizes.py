@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from protocol import messages as m
 from protocol.nas import codec
-from protocol.ran import PAGE_NAMES, encode_page
+from protocol.ran.paging import PAGE_NAMES, encode_page
 
 _IMSI = m.Imsi(f"{m.FIRST_IMSI:015}")
 _IDENTITY = m.TempId(0x12345678)

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from protocol.errors import InputError
+from tools.cli import testbed_options as o
 from tools.cli.common import option
-from tools.testbed import options as o
 
 
 def broker(
@@ -20,13 +20,15 @@ def broker(
     password_file: o.PasswordFile = None,
 ) -> None:
     """Run an MQTT broker for the testbed, and print its address."""
-    from protocol.link import Access, parse_url
+    from protocol.link.mqtt import Access, parse_url
+    from protocol.link.session import run, stop_on_signals
     from tools.runner.broker import embedded_broker
-    from tools.testbed.session import run, stop_on_signals
 
     url_host, url_port = parse_url(url)
     if url.lower().startswith("mqtts:"):
-        raise InputError("the embedded broker has no TLS; use Mosquitto, as in docs/testbed.md")
+        raise InputError(
+            "the embedded broker has no TLS; use Mosquitto, as in docs/interfaces/testbed.md"
+        )
     password = Access.load(password_file=password_file).password
 
     async def serve() -> None:

@@ -33,7 +33,7 @@ def conformance(
 
     from protocol.errors import IdlemodeError, InputError
     from protocol.frames import check_name
-    from protocol.link import parse_url
+    from protocol.link.mqtt import parse_url
     from protocol.nas import CORES, codec
     from tools.conformance import report
     from tools.conformance.catalogue import select

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from protocol.errors import InputError
+from tools.cli import testbed_options as o
 from tools.cli.common import option
-from tools.testbed import options as o
 
 
 @o.with_address

@@ -36,7 +36,7 @@ def optimize(
     **shared: Any,
 ) -> None:
     """Plan tracking areas and make a scheme's tables, from a trace or a node's observations."""
-    from protocol.tables import encode_tables
+    from protocol.tables.file import encode_tables
     from tools.optimize import job
     from tools.scenarios.loading import load_scenario
     from tools.scenarios.values import parse_duration

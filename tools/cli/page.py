@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from protocol.errors import IdlemodeError
-from tools.testbed import options as o
+from tools.cli import testbed_options as o
 
 
 @o.with_address
@@ -19,8 +19,8 @@ def page(
     **shared: Any,
 ) -> None:
     """Page a UE, and print the cell where it answered and the rounds that it took."""
+    from protocol.link.control import Question, parse_imsi
     from tools.testbed.client import ask
-    from tools.testbed.wire import Question, parse_imsi
 
     address = o.address(**shared)
     found = ask(address, Question("page", parse_imsi(imsi)), timeout)

@@ -28,6 +28,12 @@ def run(
     calls: Annotated[
         str | None, option("FILE", "Calls, as CSV: ue,time; also duration, direction.")
     ] = None,
+    operator: Annotated[
+        str | None, option("MCC-MNC", "The network to take from a cell list that holds several.")
+    ] = None,
+    radio: Annotated[
+        str | None, option("RADIO", "The radio to take from such a list: LTE.")
+    ] = None,
     timezone: Annotated[
         str | None, option("ZONE", "The zone of dates that name none, such as Asia/Shanghai.")
     ] = None,
@@ -65,6 +71,15 @@ def run(
     ] = None,
     loss: Annotated[
         float | None, option("P", "The chance that a radio message is lost. Default: 0.")
+    ] = None,
+    wire: Annotated[
+        str | None, option("plain|full", "full adds security and S1AP or NGAP. Default: plain.")
+    ] = None,
+    handset: Annotated[
+        str | None, option("minimal|phone", "The elements sent on the full wire. Default: phone.")
+    ] = None,
+    cost: Annotated[
+        str | None, option("cells|messages|bytes", "What the planners minimise. Default: cells.")
     ] = None,
     transport: Annotated[
         str | None,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from protocol.errors import IdlemodeError, InputError
-from tools.testbed import options as o
+from tools.cli import testbed_options as o
 
 
 @o.with_address
@@ -20,10 +20,10 @@ def status(
     **shared: Any,
 ) -> None:
     """Show the registered UEs, counts, rates, hosts and table version of a live node."""
-    from protocol.link import Refused
+    from protocol.link.control import Question
+    from protocol.link.mqtt import Refused
     from tools.testbed.client import ask
     from tools.testbed.report import as_text
-    from tools.testbed.wire import Question
 
     address = o.address(**shared)
     while True:

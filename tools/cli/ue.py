@@ -3,8 +3,8 @@
 from typing import Annotated, Any
 
 from protocol.errors import InputError
+from tools.cli import testbed_options as o
 from tools.cli.common import option
-from tools.testbed import options as o
 
 
 @o.with_address
@@ -34,9 +34,9 @@ def ue(
     **shared: Any,
 ) -> None:
     """Run UEs in real time, until stopped. The node tells them its cells and scheme."""
+    from protocol.link.control import parse_imsi
     from tools.scenarios.loading import load_scenario
-    from tools.testbed.host_service import run_host
-    from tools.testbed.wire import parse_imsi
+    from ue_agent.live.service import run_host
 
     address = o.address(**shared)
     if not 0 < speed <= 1e6:

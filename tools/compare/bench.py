@@ -11,11 +11,12 @@ from optimizer.areas import plan_areas
 from optimizer.small_areas import area_count
 from protocol.errors import InputError
 from tools.compare.names import with_parameter
+from tools.mobility.workload import Batch, Workload
 from tools.runner.epochs import before
 from tools.runner.run import emulate
 from tools.runner.training import pilot_task, prepare, wants_small_areas, with_areas
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import MAX_AREAS, Scenario
-from tools.scenarios.workload import Batch, Workload, World
 
 _THRESHOLDS = {"movement": "moves", "distance": "cells"}
 _STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 32, 64)

@@ -17,8 +17,8 @@ from tools.compare.journal import Journal
 from tools.compare.names import ALL, split_schemes, takes, with_parameter
 from tools.compare.ranking import as_csv
 from tools.compare.trials import Outcome, Stand, Trial
-from tools.report.details import Details
 from tools.report.page import comparison_html
+from tools.runner.details import Details
 from tools.runner.outputs import Outputs, input_paths, shown_settings
 from tools.runner.workers import Work, Workers, open_workers
 from tools.scenarios.loading import load_scenario

@@ -12,13 +12,13 @@ from network_node.schemes import parse_scheme
 from protocol.errors import InputError
 from tools.compare.bench import Bench, Tuner
 from tools.compare.names import with_parameter
-from tools.report.details import Details, Gathered
 from tools.runner.bound import lower_bound
+from tools.runner.details import Details, Gathered
 from tools.runner.run import emulate
 from tools.runner.shard import for_workers
 from tools.runner.workers import Work, Workers
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import KEYS, Scenario
-from tools.scenarios.workload import World
 
 
 class Trial(Struct, frozen=True):

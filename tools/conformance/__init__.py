@@ -1,1 +1,1 @@
-"""A conformance suite that tests any UE or node through a broker. See docs/conformance.md."""
+"""A conformance suite for any UE or node. See docs/interfaces/conformance.md."""

@@ -9,9 +9,9 @@ from msgspec import Struct, structs
 
 from protocol import messages as m
 from protocol import records as r
-from protocol import scheme_messages
 from protocol.errors import DecodeError, InputError
 from protocol.nas import codec
+from protocol.schemes import scheme_messages
 from tools.conformance.peer import Failure, Peer
 
 T = TypeVar("T", bound=Struct)

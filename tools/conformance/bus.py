@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 from typing import Protocol
 
-from protocol.link import Connection, connect
+from protocol.link.mqtt import Connection, connect
 from tools.runner.broker import quiet_loop
 
 Publish = tuple[str, bytes]

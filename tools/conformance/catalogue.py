@@ -43,9 +43,9 @@ TOO_SHORT = _nas("8.2", "7.2", "7.2")
 UNKNOWN_TYPE = _nas("8.4", "7.4", "7.4")
 BAD_MANDATORY = _nas("8.5", "7.5", "7.5")
 UNKNOWN_IE = _nas("8.6.1", "7.6.1", "7.6.1")
-PROFILE = documented("How a profile is learned", "pbs.md")
-UMB = documented("Messages", "pbs.md")
-IN_STEP = documented("Staying in step", "pbs.md")
+PROFILE = documented("How a profile is learned", "schemes/pbs.md")
+UMB = documented("Messages", "schemes/pbs.md")
+IN_STEP = documented("Staying in step", "schemes/pbs.md")
 TAI_LIST = {"4g": "TS 24.301 9.9.3.33", "5g": "TS 24.501 9.11.3.9"}
 
 

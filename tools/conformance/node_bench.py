@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from protocol import messages as m
 from protocol import records as r
 from protocol.errors import DecodeError
-from protocol.ran import paged_tmsi
+from protocol.ran.paging import paged_tmsi
 from tools.conformance.bench import Bench, show
 from tools.conformance.peer import Failure, Peer
 

@@ -12,7 +12,7 @@ from network_node.node import Node, Settings
 from network_node.service import Service
 from protocol import frames
 from protocol import records as r
-from protocol.link import Connection, LinkStats
+from protocol.link.mqtt import Connection, LinkStats
 from protocol.nas import CORES
 from protocol.tally import Tally
 from protocol.topology import Topology

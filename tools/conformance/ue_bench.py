@@ -5,7 +5,7 @@ from typing import Any
 
 from protocol import messages as m
 from protocol import records as r
-from protocol.ran import encode_page
+from protocol.ran.paging import encode_page
 from tools.conformance import control
 from tools.conformance.bench import TACS, Bench, cell_in
 from tools.conformance.peer import Failure, Peer

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tools.mobility.streams import Indices, Streams
-from tools.scenarios.scenario import PERSON_TYPES
+
+PERSON_TYPES = ("full-time", "part-time", "student", "not-employed")
 
 
 def person_types(names: Sequence[str], shares: Mapping[str, float], seed: int) -> Indices:

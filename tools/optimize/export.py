@@ -4,7 +4,7 @@ import csv
 import io
 import json
 
-from protocol.tables import FORMAT, Tables
+from protocol.tables.file import FORMAT, Tables
 from protocol.topology import Topology
 
 

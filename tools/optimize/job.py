@@ -11,9 +11,9 @@ from network_node.schemes import check_scheme
 from optimizer.borders import plan_for_demand
 from optimizer.task import Task
 from protocol.errors import InputError
-from protocol.tables import Tables, encode_tables
+from protocol.tables.file import Tables, encode_tables
 from tools.optimize.export import as_cells_file, as_json
-from tools.optimize.making import make_tables
+from tools.runner.making import make_tables
 from tools.runner.outputs import Outputs
 from tools.runner.training import pilot_task, small_areas, wants_small_areas, with_areas
 from tools.runner.workers import open_workers

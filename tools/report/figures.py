@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from tools.compare.ranking import Run, Standing
 from tools.report import svg
-from tools.report.details import Details
 from tools.report.tables import number
+from tools.runner.details import Details
 
 _MOST_CELLS = 3000
 _MOST_RUNGS = 24

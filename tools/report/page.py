@@ -9,10 +9,10 @@ from typing import Any
 
 from tools.compare import ranking
 from tools.report import figures
-from tools.report.details import Details
 from tools.report.figures import Figure
 from tools.report.tables import Table, headline, tables, verdict
 from tools.reproduce.findings import Findings
+from tools.runner.details import Details
 
 _STYLE = """
 :root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif; }

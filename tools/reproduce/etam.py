@@ -11,17 +11,18 @@ from optimizer.etam.markov import printed_chain
 from optimizer.etam.programmes import Programmes
 from optimizer.etam.traffic import DAY, Traffic
 from optimizer.task import Task
-from protocol.etam_draws import pick, poisson_value
-from protocol.parameters import EtamParameters
+from protocol.tables.etam_draws import pick, poisson_value
+from protocol.tables.parameters import EtamParameters
 from protocol.topology import Topology
 from tools.reproduce.findings import Findings, Table
 from tools.runner.pilot import observe
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.timeline import Timeline
-from tools.scenarios.workload import Event, World
 from tools.scenarios.world import build_world
+from ue_agent.happenings import Event
 
 _SOLVERS = {
     "F-TAU": EtamParameters("f-tau"),

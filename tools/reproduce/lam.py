@@ -14,9 +14,10 @@ from tools.reproduce.findings import Findings, Table
 from tools.runner.epochs import EPOCH
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
+from tools.scenarios.plan import World
 from tools.scenarios.timeline import Timeline
-from tools.scenarios.workload import Event, Happening, World
 from tools.scenarios.world import build_world
+from ue_agent.happenings import Event, Happening
 
 # The paper's example. Its cell 1, the last known cell, is cell 0 here.
 EXAMPLE = [0.25, 0.18, 0.16, 0.13, 0.12, 0.05, 0.05, 0.01, 0.01, *[0.005] * 6, *[0.01 / 85] * 85]

@@ -28,7 +28,7 @@ from optimizer.learned.options import Deadline
 from optimizer.learned.routes import find_routes
 from optimizer.learned.training import flows_of, train
 from optimizer.task import Task
-from protocol.parameters import LearnedParameters, Solver
+from protocol.tables.parameters import LearnedParameters, Solver
 from protocol.topology import Topology
 from tools.reproduce.findings import Findings, Table
 

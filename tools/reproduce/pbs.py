@@ -9,13 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from tools.mobility.calls import DAY
+from tools.mobility.people import PERSON_TYPES
 from tools.mobility.streams import Floats
 from tools.reproduce.findings import Findings, Table
-from tools.runner.radio import Row
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
-from tools.scenarios.scenario import PERSON_TYPES
 from tools.scenarios.world import build_world
+from ue_agent.radio import Row
 
 
 class Design(NamedTuple):

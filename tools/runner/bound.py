@@ -13,8 +13,9 @@ from dataclasses import dataclass, field
 from protocol.cores import CORES, PAGING_ROUND
 from protocol.messages import MAX_LIST
 from tools.runner.shard import counted_from
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import Happening, World
+from ue_agent.happenings import Happening
 
 # A profile may page more often than `rounds`, but no policy goes on for this many rounds more.
 _SPARE_ROUNDS = 64

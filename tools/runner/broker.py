@@ -13,25 +13,15 @@ from contextvars import ContextVar
 from typing import Any
 
 from protocol.errors import IdlemodeError, InputError
+from protocol.link.mqtt import quiet_loop
+
+__all__ = ["embedded_broker", "quiet_loop"]
 
 LOOPBACK = "127.0.0.1"
 STOP_S = 2.0
 
 _NOT_AUTHORISED = bytes([0x20, 2, 0, 5])  # A CONNACK. amqtt would hang up without one.
 _writer: ContextVar[asyncio.StreamWriter] = ContextVar("writer")
-
-_log = logging.getLogger("idlemode.mqtt")
-
-
-def quiet_loop() -> asyncio.AbstractEventLoop:
-    """Make a selector loop, which paho needs on Windows too, that logs strays at debug level.
-
-    Both MQTT libraries leave failed futures behind when a connection breaks. The failure itself
-    reaches the caller as an IdlemodeError.
-    """
-    loop = asyncio.SelectorEventLoop()
-    loop.set_exception_handler(lambda _, context: _log.debug("event loop: %s", context))
-    return loop
 
 
 @contextmanager

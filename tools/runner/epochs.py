@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 from operator import itemgetter
 
-from tools.scenarios.workload import Batch, Event
+from tools.mobility.workload import Batch
+from ue_agent.happenings import Event
 
 EPOCH = 1200.0
 

@@ -15,17 +15,17 @@ import msgspec
 
 from network_node.schemes import check_scheme
 from protocol.errors import IdlemodeError, InputError
-from protocol.scheme_messages import NAMES as SCHEME_MESSAGES
-from tools.capture.events import EventWriter
+from protocol.schemes.scheme_messages import NAMES as SCHEME_MESSAGES
 from tools.capture.pcap import PcapWriter
-from tools.report.details import Details
 from tools.report.page import as_html
-from tools.runner.radio import Row
+from tools.runner.details import Details
+from tools.runner.events import EventWriter
 from tools.runner.run import emulate
 from tools.runner.training import prepare
 from tools.runner.workers import open_workers
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.scenario import Scenario
+from ue_agent.radio import Row
 
 
 class Outputs:

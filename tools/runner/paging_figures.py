@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from network_node.pager import DELAY, FOUND, LOAD
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import World
 
 # Pages that one cell can send in a second. 2G: 9 blocks of 4 TMSIs in each 51-frame multiframe.
 # 4G and 5G: one paging occasion in each 10 ms frame, of 16 and 32 records.

@@ -9,8 +9,8 @@ from network_node.registry import Subscriber
 from protocol.observations import Observation
 from tools.runner.shard import Shard, split
 from tools.runner.workers import current_workers
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import World
 
 
 class _Recorder(Observer):

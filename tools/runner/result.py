@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from protocol import scheme_messages
 from protocol.nas import codec
+from protocol.schemes import scheme_messages
 from tools.runner.paging_figures import paging_figures
 from tools.runner.shard import Totals
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import World
 
 FORMAT = 1
 _PAGING = ("calls", "answered", "missed", "unreachable", "cells_paged", "rounds")

@@ -10,13 +10,13 @@ from typing import Any, cast
 
 from network_node.node import periodic_timer
 from network_node.schemes import check_scheme, parse_scheme
-from tools.runner.radio import Row
 from tools.runner.result import summarise
 from tools.runner.shard import Pooled, Step, Totals, run_shard, split
 from tools.runner.training import prepare
 from tools.runner.workers import Workers, open_workers
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import World
+from ue_agent.radio import Row
 
 Log = Callable[[list[Row]], None]
 Progress = Callable[[float], None]

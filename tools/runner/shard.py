@@ -13,12 +13,13 @@ from protocol.messages import FIRST_IMSI
 from protocol.records import Down, Up
 from protocol.tally import Tally
 from tools.runner.epochs import before, epoch_ends
-from tools.runner.lane import Lane
-from tools.runner.radio import Radio, Row
 from tools.runner.workers import Workers
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import Event, World
+from ue_agent.happenings import Event
+from ue_agent.lane import Lane
 from ue_agent.phone import Phone, Surroundings
+from ue_agent.radio import Radio, Row
 
 Pooled = list[Counter[tuple[int, ...]]]
 """The evidence of each policy that learns."""

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 from network_node.schemes import parse_scheme
 from optimizer.task import Task
 from protocol.errors import InputError
-from protocol.tables import decode_tables
-from tools.optimize.making import make_tables
+from protocol.tables.file import decode_tables
+from tools.runner.making import make_tables
 from tools.runner.pilot import observe
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import MAX_AREAS, Scenario
-from tools.scenarios.workload import World
 
 
 def prepare(scenario: Scenario, world: World) -> tuple[Scenario, World]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from network_node.service import Handle, Service
 from protocol.errors import InputError
-from protocol.link import Link, LinkStats, connect, parse_url
+from protocol.link.mqtt import Link, LinkStats, connect, parse_url
 from protocol.records import Down, Up
 from tools.runner.broker import embedded_broker, quiet_loop
 

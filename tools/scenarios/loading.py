@@ -41,8 +41,29 @@ def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]
     for key, cut in cuts.items():
         if cut and scenario.trace is None:
             raise InputError(f"{entries[key][1]}: {key} applies to a trace; give --trace")
-    _check_generated(scenario, {key: origin for key, (_, origin) in entries.items()})
+    origins = {key: origin for key, (_, origin) in entries.items()}
+    _check_generated(scenario, origins)
+    _settle_wire(scenario, origins)
     return scenario
+
+
+def _settle_wire(scenario: Scenario, origins: dict[str, str]) -> None:
+    """Give the keys whose defaults follow from `cost`, `wire` and `handset` their values."""
+    if scenario.cost != "cells":
+        if scenario.wire == "plain" and "wire" in origins:
+            raise InputError(f"{origins['cost']}: a cost in {scenario.cost} needs the full wire")
+        scenario.wire = "full"
+    if scenario.wire == "plain":
+        return
+    if scenario.core == "2g":
+        raise InputError(
+            f"{origins.get('wire') or origins['cost']}: the full wire is S1AP or NGAP, "
+            "and a 2G core speaks neither; use --core 4g or 5g"
+        )
+    if "paging_unit" not in origins:
+        scenario.paging_unit = "site"
+    if "reallocate" not in origins:
+        scenario.reallocate = scenario.handset == "phone"
 
 
 def _check_generated(scenario: Scenario, origins: dict[str, str]) -> None:

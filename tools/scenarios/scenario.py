@@ -4,11 +4,12 @@ from typing import Literal
 
 import msgspec
 
+from tools.mobility.people import PERSON_TYPES
+
 FORMAT = 1
 DEFAULT_UES = 1000
 DEFAULT_DAYS = 1.0
 MAX_AREAS = 65533  # A TAC has 16 bits, and 0000 and FFFE are reserved.
-PERSON_TYPES = ("full-time", "part-time", "student", "not-employed")
 DEFAULT_PEOPLE = dict(zip(PERSON_TYPES, (0.45, 0.15, 0.18, 0.22), strict=True))
 
 
@@ -35,6 +36,10 @@ class Scenario(msgspec.Struct, kw_only=True):
     cells: str | None = None
     calls: str | None = None
     tables: str | None = None
+    operator: str | None = None
+    radio: str | None = None
+    near_trace: bool = False
+    encoding: str | None = None
     timezone: str = "UTC"
     columns: dict[str, str] = {}
     from_: str | None = msgspec.field(default=None, name="from")
@@ -63,6 +68,11 @@ class Scenario(msgspec.Struct, kw_only=True):
     periodic: float = 0.0
     rounds: int = 3
     loss: float = 0.0
+    wire: str = "plain"
+    handset: str = "phone"
+    cost: str = "cells"
+    paging_unit: str = "cell"
+    keep_areas: bool = False
     transport: str = "mqtt"
     jobs: int = 1
     cluster: str | None = None

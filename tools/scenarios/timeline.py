@@ -8,12 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from tools.importers import scratch
-from tools.importers.records import Block, Records, block_of, joined
+from tools.mobility.batch import EVENT, GROUP, SpanEvents
 from tools.mobility.calls import CallShape, PoissonCalls
 from tools.mobility.model import Mobility
-from tools.scenarios.batch import EVENT, GROUP, SpanEvents
-from tools.scenarios.workload import Batch, Event, Happening
+from tools.mobility.workload import Batch
+from tools.readers import scratch
+from tools.readers.records import Block, Records, block_of, joined
+from ue_agent.happenings import Event, Happening
 
 SPAN = 6 * 3600.0
 

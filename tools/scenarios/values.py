@@ -10,13 +10,22 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
 
-from tools.importers.options import parse_columns
-from tools.scenarios.scenario import FORMAT, MAX_AREAS, PERSON_TYPES, Outage
+from tools.mobility.people import PERSON_TYPES
+from tools.readers.options import DURATION_UNITS, parse_columns
+from tools.scenarios.scenario import FORMAT, MAX_AREAS, Outage
 
 # The curve named "daily", hour by hour from midnight. It is not fitted to data.
 DAILY_CURVE = (2, 1, 1, 1, 1, 2, 4, 8, 13, 17, 19, 19, 18, 17, 17, 18, 19, 20, 19, 17, 14, 11, 7, 4)
 
-_SWITCHES = ("skip_bad_rows", "sweep", "reallocate", "security_header", "report_cells")
+_SWITCHES = (
+    "skip_bad_rows",
+    "sweep",
+    "reallocate",
+    "security_header",
+    "report_cells",
+    "near_trace",
+    "keep_areas",
+)
 _WHOLE_RANGES = {
     "ues": (1, 10_000_000),
     "layout_cells": (1, 1_000_000),
@@ -34,10 +43,13 @@ _NUMBER_RANGES = {
 _LONGEST = {"pause": "52w", "jitter": "3h", "call_duration": "1d"}
 _CHOICES = {
     "mobility": ("city", "commuter", "waypoint", "walk"),
+    "wire": ("plain", "full"),
+    "handset": ("minimal", "phone"),
+    "cost": ("cells", "messages", "bytes"),
+    "paging_unit": ("cell", "site"),
     "layout": ("hexagonal", "grid"),
 }
 _MOST_CURVE_PARTS = 96
-DURATION_UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _TRUTHS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 

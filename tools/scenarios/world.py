@@ -8,18 +8,19 @@ from optimizer.areas import default_area_count, plan_areas
 from protocol.clock import utc_offset
 from protocol.errors import InputError
 from protocol.topology import Topology
-from tools.importers.files import Cells, Options, read_calls, read_cells, read_trace
-from tools.importers.recording import Recording
-from tools.importers.records import Block, Records
 from tools.mobility.calls import DAY, CallShape
 from tools.mobility.city import City, Commuters
 from tools.mobility.layout import Coverage, make_layout
 from tools.mobility.model import Crowd, Mobility, Setting
-from tools.mobility.people import person_types
+from tools.mobility.people import PERSON_TYPES, person_types
 from tools.mobility.wander import Walkers, Waypoints
-from tools.scenarios.scenario import DEFAULT_DAYS, DEFAULT_UES, PERSON_TYPES, Outage, Scenario
+from tools.readers.files import Cells, Options, read_calls, read_cells, read_trace
+from tools.readers.recording import Recording
+from tools.readers.records import Block, Records
+from tools.scenarios.plan import World
+from tools.scenarios.scenario import DEFAULT_DAYS, DEFAULT_UES, Outage, Scenario
 from tools.scenarios.timeline import Timeline
-from tools.scenarios.workload import Happening, World
+from ue_agent.happenings import Happening
 
 _OUTAGE_EDGES = {
     "off": (Happening.SWITCH_OFF, Happening.SWITCH_ON),

@@ -10,9 +10,9 @@ import msgspec
 
 from protocol import frames
 from protocol.errors import DecodeError, IdlemodeError
-from protocol.link import Connection, connect
-from tools.testbed import wire
-from tools.testbed.session import Address, run
+from protocol.link import control
+from protocol.link.mqtt import Connection, connect
+from protocol.link.session import Address, run
 
 PATIENCE_S = 5.0
 
@@ -21,30 +21,30 @@ PATIENCE_S = 5.0
 async def _client(address: Address) -> AsyncIterator[tuple[Connection, str]]:
     name = secrets.token_hex(8)
     async with connect(address.url, access=address.access) as connection:
-        await connection.subscribe(wire.topic(address.network, "answer", name))
+        await connection.subscribe(control.topic(address.network, "answer", name))
         yield connection, name
 
 
-async def _answers(connection: Connection, seconds: float) -> list[wire.Answer]:
+async def _answers(connection: Connection, seconds: float) -> list[control.Answer]:
     """Those that come in this time, up to the first that is final."""
-    answers: list[wire.Answer] = []
+    answers: list[control.Answer] = []
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             while all(answer.get("pending") for answer in answers[-1:]):
                 with suppress(DecodeError):
                     payload = (await connection.receive())[1]
-                    answers.append(wire.decode(payload, wire.Answer, frames.MAX_BYTES))
+                    answers.append(control.decode(payload, control.Answer, frames.MAX_BYTES))
     return answers
 
 
-async def _ask(address: Address, kind: str, payload: bytes, timeout: float) -> wire.Answer:
+async def _ask(address: Address, kind: str, payload: bytes, timeout: float) -> control.Answer:
     """Repeat until the node has answered. It may first answer that the work is pending."""
     pause = 1.0 if kind == "ask" else PATIENCE_S / 2
     tries, pending = round(PATIENCE_S / pause), False
     async with _client(address) as (connection, name):
         while tries > 0:
             tries -= 1
-            await connection.publish(wire.topic(address.network, kind, name), payload)
+            await connection.publish(control.topic(address.network, kind, name), payload)
             for answer in await _answers(connection, pause):
                 if not answer.get("pending"):
                     return answer
@@ -58,13 +58,13 @@ async def _ask(address: Address, kind: str, payload: bytes, timeout: float) -> w
     )
 
 
-def ask(address: Address, question: wire.Question, timeout: float = 60) -> wire.Answer:
+def ask(address: Address, question: control.Question, timeout: float = 60) -> control.Answer:
     question = msgspec.structs.replace(question, id=secrets.token_hex(8))
-    answer = run(_ask(address, "ask", wire.encode(question), timeout))
+    answer = run(_ask(address, "ask", control.encode(question), timeout))
     if "error" in answer:
         raise IdlemodeError(answer["error"])
     return answer
 
 
-def offer_tables(address: Address, data: bytes) -> wire.Answer:
+def offer_tables(address: Address, data: bytes) -> control.Answer:
     return run(_ask(address, "tables", data, 300))

@@ -7,11 +7,11 @@ from typing import Any
 
 import msgspec
 
+from network_node.live.node import LiveNode
 from tools.runner.result import summarise
 from tools.runner.shard import Totals
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import World
-from tools.testbed.node import LiveNode
 
 RATE_BEATS = 10
 PROBLEM_S = 60.0

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import msgspec
 
+from network_node.live.node import LiveNode
+from network_node.live.service import NodeService
 from protocol.errors import InputError
-from protocol.tables import decode_tables
+from protocol.link import session
+from protocol.link.logs import log_to_stderr
+from protocol.link.session import Address
+from protocol.state import State
+from protocol.tables.file import decode_tables
 from tools.runner.shard import node_settings
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import World
 from tools.scenarios.world import build_world
-from tools.testbed import session
-from tools.testbed.logs import log_to_stderr
-from tools.testbed.node import LiveNode
-from tools.testbed.node_service import NodeService
-from tools.testbed.session import Address
-from tools.testbed.state import State
 
 
 def run_node(

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import NoReturn
 
+from network_node.live.node import LiveNode
+from protocol.link.logs import warn
 from protocol.observations import Observation
-from protocol.tables import encode_tables
+from protocol.tables.file import encode_tables
 from protocol.topology import Topology
 from tools.scenarios.scenario import Scenario
-from tools.testbed.logs import warn
-from tools.testbed.node import LiveNode
 from tools.testbed.tables import observations
 
 
@@ -41,7 +41,7 @@ def _make(
     topology: Topology, given: Scenario, seen: list[Observation], made: Future[bytes]
 ) -> None:
     from optimizer.task import Task
-    from tools.optimize.making import make_tables
+    from tools.runner.making import make_tables
 
     times = [each.time for each in seen]
     span = min(times), max(times) + 1

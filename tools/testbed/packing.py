@@ -15,7 +15,8 @@ import msgspec
 from msgspec import Struct
 
 from network_node.registry import Command
-from protocol import messages, records, scheme_messages
+from protocol import messages, records
+from protocol.schemes import scheme_messages
 from ue_agent.profile import ProfileTracker
 from ue_agent.surroundings import Surroundings
 from ue_agent.trackers import DistanceTracker, MovementTracker, Tracker

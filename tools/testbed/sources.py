@@ -9,13 +9,14 @@ import numpy as np
 
 from protocol.clock import utc_offset
 from protocol.errors import InputError
+from protocol.link.control import Broadcast
 from protocol.messages import FIRST_IMSI
 from tools.mobility.calls import DAY, CallShape, PoissonCalls
 from tools.mobility.layout import Coverage
 from tools.mobility.nearest import EveryMast, NearestMast
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
-from tools.scenarios.workload import Event, Happening, World
-from tools.testbed.wire import Broadcast
+from ue_agent.happenings import Event, Happening
 
 Events = defaultdict[int, list[Event]]
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import msgspec
 
 from protocol.errors import IdlemodeError
+from protocol.link.control import Broadcast
+from protocol.link.session import Address
 from protocol.observations import Observation
+from protocol.state import State
 from protocol.topology import Topology
 from tools.scenarios.scenario import Scenario
 from tools.testbed.client import offer_tables
-from tools.testbed.session import Address
-from tools.testbed.state import State
-from tools.testbed.wire import Broadcast
 
 
 def read_observations(state_dir: Path) -> tuple[Topology, list[Observation]]:

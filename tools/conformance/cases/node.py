@@ -404,7 +404,7 @@ def detach_during_paging(n: NodeBench) -> None:
     n.quiet(60)
 
 
-@case(documented("Calls and paging", "counting.md"), "paging")
+@case(documented("Calls and paging", "running/counting.md"), "paging")
 def call_during_paging(n: NodeBench) -> None:
     """A second call joins the paging that is under way."""
     n.attach()

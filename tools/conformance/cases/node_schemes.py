@@ -1,8 +1,8 @@
 """Cases for a node that takes scheme messages: visited-cell reports and the UMB."""
 
 from protocol import messages as m
-from protocol import scheme_messages as s
-from protocol import umb
+from protocol.schemes import scheme_messages as s
+from protocol.schemes import umb
 from tools.conformance.bench import TACS
 from tools.conformance.catalogue import IN_STEP, UMB, case, documented
 from tools.conformance.node_bench import NodeBench

@@ -4,8 +4,8 @@ from itertools import cycle, islice
 from typing import TypeVar
 
 from protocol import messages as m
-from protocol import scheme_messages as s
-from protocol import umb
+from protocol.schemes import scheme_messages as s
+from protocol.schemes import umb
 from tools.conformance.bench import HOUR, TACS
 from tools.conformance.catalogue import IN_STEP, PROFILE, UMB, case, documented
 from tools.conformance.peer import Failure

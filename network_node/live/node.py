@@ -1,0 +1,281 @@
+"""The node with a state that outlives it. No network I/O: a frame goes in, a saved reply out."""
+
+import dataclasses
+import secrets
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from network_node.live.hosts import Hosts
+from network_node.node import Node, Settings
+from network_node.pager import LOAD
+from network_node.policies import Observer
+from network_node.registry import Paging, Subscriber
+from network_node.schemes import check_scheme, parse_scheme
+from network_node.service import read_request, reply_to
+from protocol import records as r
+from protocol.errors import DecodeError, InputError
+from protocol.link import control
+from protocol.link.logs import warn
+from protocol.link.mqtt import LinkStats
+from protocol.observations import Observation
+from protocol.state import State
+from protocol.tables.file import Tables, decode_tables
+from protocol.tally import Tally
+from protocol.topology import Topology
+from tools.testbed.packing import fields_of, pack, slots, unpack
+
+STAND_IN = "static+last-cell"
+"""Runs in place of a scheme that needs tables, until they come."""
+MAX_SESSIONS = 256
+MAX_SUBSCRIBERS = 1_000_000
+MAX_CALLS = 1024
+KEPT_OBSERVATIONS = 1_000_000
+
+_SAVED = tuple(name for name in slots(Subscriber) if name != "paging")
+
+
+class LiveNode(Observer):
+    """`clocks` holds each UE's latest time and the node's deadline for it."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        settings: Settings,
+        state: State,
+        kept_observations: int = KEPT_OBSERVATIONS,
+    ) -> None:
+        check_scheme(settings.scheme, settings.core, topology.positions is not None)
+        self.topology, self.state, self._kept = topology, state, kept_observations
+        self._needs = {c.policy.table for c in parse_scheme(settings.scheme) if c.policy.table}
+        reports = settings.report_cells or bool(self._needs)
+        self._settings = dataclasses.replace(settings, report_cells=reports)
+        self.stats, self.tally = LinkStats(), Tally()
+        self.hosts = Hosts()
+        self.clocks: dict[int, tuple[float, float | None]] = {}
+        self.on_record: Callable[[r.Up], list[r.Down]] = self.handle
+        self._last: OrderedDict[tuple[str, int], tuple[int, bytes]] = OrderedDict()
+        self._dirty: set[int] = set()
+        self._seen: list[Observation] = []
+        with state.reading():
+            self._load()
+        with state.writing():
+            state.put("broadcast", self.broadcast)
+            state.put("scheme", settings.scheme)
+
+    def _load(self) -> None:
+        state, topology, settings = self.state, self.topology, self._settings
+        identity = secrets.token_hex(8)
+        if saved := state.get("broadcast"):
+            old = msgspec.convert(saved, control.Broadcast)
+            identity = old.state
+            for what, before, now in (
+                ("cells", old.names, topology.names),
+                ("tracking areas", old.tacs, topology.tacs),
+                ("core", old.core, settings.core),
+            ):
+                if before != now:
+                    raise InputError(
+                        f"{state.directory}: the state does not match this node's {what}; "
+                        "give the same options as before, or a new directory"
+                    )
+        data = state.get("tables")
+        self.tables = decode_tables(data, topology) if data else None
+        if self.tables and not self._needs <= self.tables.sections.keys():
+            self.tables = None
+        self.node = node = self._build(self.tables)
+        self.broadcast = control.Broadcast(
+            settings.core,  # type: ignore[arg-type]
+            node.periodic if settings.core == "2g" else 0,
+            topology.names,
+            topology.tacs,
+            None if topology.positions is None else tuple(topology.positions),
+            topology.sites,
+            settings.timezone,
+            identity,
+        )
+        # Registrations made under other rules are void. A new identity has the UEs come back.
+        rules = [settings.scheme.partition("+")[0], settings.periodic]
+        if state.get("rules", rules) != rules:
+            self.broadcast = msgspec.structs.replace(self.broadcast, state=secrets.token_hex(8))
+            state.db.execute("DELETE FROM ues")
+            state.db.execute("DELETE FROM replies")
+        state.put("rules", rules)
+        self.tally.counts.update(state.get("counts", {}))
+        everywhere = tuple(range(len(topology)))
+        for imsi, row in state.db.execute("SELECT * FROM ues"):
+            fields = unpack(row)
+            self.clocks[imsi], search = fields.pop("clock"), fields.pop("search")
+            if fields["area"] is True:
+                fields["area"] = everywhere
+            node.registry.restore(sub := Subscriber(**fields))
+            if search is not None:
+                node.resume_search(sub, Paging(search[0], iter(()), *search[1:]))
+        for host, session, seq, reply in state.db.execute("SELECT * FROM replies ORDER BY rowid"):
+            self._last[host, int(session)] = int(seq), reply
+
+    def _build(self, tables: Tables | None) -> Node:
+        """Policies that learn across UEs get their counts back from the stored observations."""
+        settings = self._settings
+        if tables is not None:
+            settings = dataclasses.replace(settings, tables=tables.sections)
+        elif self._needs:
+            settings = dataclasses.replace(settings, scheme=STAND_IN)
+        node = Node(self.topology, settings, self.tally)
+        if learners := [policy for policy in node.policies if policy.learns]:
+            subs: dict[int, Subscriber] = {}
+            epoch_end = None
+            for row in self.state.db.execute("SELECT * FROM observations ORDER BY rowid"):
+                seen = Observation(*row)
+                if (sub := subs.get(seen.imsi)) is None:
+                    sub = subs[seen.imsi] = Subscriber(seen.imsi)
+                for policy in learners:
+                    policy.observe(sub, seen)
+                if seen.kind not in ("visit", "call"):
+                    sub.registered, sub.cell, sub.seen_at = True, seen.cell, seen.time
+                epoch_end = max(seen.time, epoch_end or seen.time)
+            for policy in learners if epoch_end is not None else ():
+                policy.refresh()
+        node.observers.append(self)
+        return node
+
+    def take_tables(self, data: bytes) -> str:
+        """Return their version. Raises InputError, and then the old tables stay."""
+        tables = decode_tables(data, self.topology)
+        if lacking := self._needs - tables.sections.keys():
+            raise InputError(f"these tables hold nothing for {min(lacking)}")
+        try:
+            node = self._build(tables)
+        except (LookupError, TypeError, ValueError, AttributeError, msgspec.MsgspecError) as error:
+            raise InputError(f"the scheme cannot use these tables: {error}") from None
+        with self.state.writing():
+            self.state.put("tables", data)
+        node.registry = self.node.registry
+        self.node, self.tables = node, tables
+        for sub in node.registry.subscribers.values():
+            if sub.paging is not None:
+                node.resume_search(sub, sub.paging)
+        return tables.version
+
+    def refresh(self) -> None:
+        for policy in self.node.policies:
+            if policy.learns:
+                policy.refresh()
+
+    def observe(self, sub: Subscriber, seen: Observation) -> None:
+        self._seen.append(seen)
+
+    def answer(self, host: str, payload: bytes) -> bytes | None:
+        """The reply to a frame, or None if it is outdated. All that it says is saved first."""
+        frame = read_request(host, payload)
+        for record in frame.records:
+            if not 0 <= record.ue <= control.MAX_IMSI or abs(record.time) > control.MAX_TIME:
+                raise DecodeError("frame with an IMSI or a time out of range")
+        key = host, frame.session
+        seq, reply = self._last.get(key, (-1, b""))
+        if frame.seq <= seq:
+            self.stats.resent += 1
+            return reply if frame.seq == seq else None
+        self.hosts.check(host, frame, time.monotonic())
+        reply = reply_to(frame, self.on_record)
+        self._last[key] = frame.seq, reply
+        self._last.move_to_end(key)
+        db = self.state.db
+        with self.state.writing():
+            row = host, str(frame.session), str(frame.seq), reply
+            db.execute("REPLACE INTO replies VALUES (?, ?, ?, ?)", row)
+            if len(self._last) > MAX_SESSIONS and (spare := self._spare_session(key)):
+                name, session = spare
+                del self._last[spare]
+                db.execute("DELETE FROM replies WHERE host=? AND session=?", (name, str(session)))
+            self._write()
+        return reply
+
+    def _spare_session(self, newest: tuple[str, int]) -> tuple[str, int] | None:
+        """The oldest, but never a known host's: its resent frame would be counted again."""
+        for key in self._last:
+            beat = self.hosts.beat_of(key[0])
+            if key != newest and not (beat and beat.session == key[1]):
+                return key
+        return None
+
+    def answered(self, host: str) -> int:
+        """The number of the last frame that a known host got a reply to, or -1."""
+        beat = self.hosts.beat_of(host)
+        if beat is None or beat.session is None:
+            return -1
+        return self._last.get((host, beat.session), (-1,))[0]
+
+    def handle(self, record: r.Up) -> list[r.Down]:
+        """Call `save` before any of the result leaves this process."""
+        imsi, now = record.ue, record.time
+        subscribers = self.node.registry.subscribers
+        sub = subscribers.get(imsi)
+        if sub is None and len(subscribers) >= MAX_SUBSCRIBERS:
+            return self._drop(record, f"the node has {MAX_SUBSCRIBERS} subscribers")
+        if isinstance(record, r.Call) and sub and sub.paging and len(sub.paging.calls) >= MAX_CALLS:
+            return self._drop(record, f"{MAX_CALLS} calls wait for this UE", sub.paging.due)
+        if sub is not None and (back := self.clocks[imsi][0] - now) > 0:
+            _turn_back(sub, back)
+        try:
+            out = self.node.handle(record)
+        except Exception as error:  # The host would send it again after every restart.
+            out = self._drop(record, repr(error))
+        if imsi in subscribers:
+            wait = out[-1]
+            assert isinstance(wait, r.Wait)
+            self.clocks[imsi] = now, wait.deadline
+            self._dirty.add(imsi)
+        return out
+
+    def _drop(self, record: r.Up, reason: str, due: float | None = None) -> list[r.Down]:
+        self.stats.dropped += 1
+        warn("record_dropped", imsi=f"{record.ue:015d}", reason=reason[:200])
+        return [r.Wait(record.ue, record.time, due, due is not None)]
+
+    def save(self) -> None:
+        if self._dirty:
+            with self.state.writing():
+                self._write()
+
+    def _write(self) -> None:
+        db, subscribers = self.state.db, self.node.registry.subscribers
+        if self.state.directory:
+            rows = [(imsi, pack(self._fields(subscribers[imsi]))) for imsi in self._dirty]
+            db.executemany("REPLACE INTO ues VALUES (?, ?)", rows)
+        if self._seen:
+            db.executemany("INSERT INTO observations VALUES (?, ?, ?, ?)", self._seen)
+            db.execute(
+                "DELETE FROM observations WHERE rowid <= (SELECT max(rowid) FROM observations) - ?",
+                (self._kept,),
+            )
+        counts = self.tally.counts
+        for key in [key for key in counts if key.startswith(LOAD)]:
+            del counts[key]  # One for every hour and cell is too many to save with each frame.
+        self.state.put("counts", dict(counts))
+        self._dirty.clear()
+        self._seen.clear()
+
+    def _fields(self, sub: Subscriber) -> dict[str, Any]:
+        fields = fields_of(sub, _SAVED)
+        if sub.area is not None and len(sub.area) == len(self.topology):
+            fields["area"] = True
+        paging = sub.paging
+        search = paging and (paging.started, paging.calls, paging.due, paging.service)
+        return fields | {"clock": self.clocks[sub.imsi], "search": search}
+
+
+def _turn_back(sub: Subscriber, seconds: float) -> None:
+    """The UE's host restarted with an earlier clock. Each timer keeps the time that it had left."""
+    sub.idle_since -= seconds
+    sub.seen_at -= seconds
+    sub.visited = tuple((cell, at - seconds) for cell, at in sub.visited)
+    if sub.connected_until is not None:
+        sub.connected_until -= seconds
+    if sub.command is not None:
+        sub.command.due -= seconds
+    if sub.paging is not None:
+        sub.paging.due -= seconds

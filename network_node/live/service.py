@@ -1,0 +1,237 @@
+"""The node in real time, over MQTT."""
+
+import asyncio
+import logging
+import secrets
+import time
+from contextlib import AsyncExitStack
+
+import msgspec
+
+from network_node.live.hosts import Known
+from network_node.live.node import LiveNode
+from network_node.live.searches import Searches
+from protocol import frames
+from protocol import records as r
+from protocol.errors import DecodeError, InputError
+from protocol.link import control, session, triage
+from protocol.link.inbox import Inbox, Place
+from protocol.link.logs import log, warn
+from protocol.link.mqtt import Connection
+from protocol.link.session import Address, Fatal
+from tools.runner.epochs import EPOCH
+from tools.scenarios.plan import World
+from tools.scenarios.scenario import Scenario
+from tools.testbed.meter import Meter
+from tools.testbed.optimizing import keep_optimizing
+from tools.testbed.report import serve_metrics
+
+LISTEN_S = 0.5  # A new node first listens for another of its name.
+LAG_S, FLOOD_MESSAGES = 3.0, 500
+"""A node is outrun if its own report takes this long to return, while so many come in a beat."""
+
+
+class NodeService:
+    def __init__(self, address: Address, scenario: Scenario, world: World, live: LiveNode) -> None:
+        self._address, self._scenario, self._live = address, scenario, live
+        self._instance = secrets.token_hex(8)
+        self._began = self._joined = time.monotonic()
+        self._digest = live.broadcast.digest
+        self._serving = False
+        self._hosts = live.hosts
+        self._searches = Searches(live, live.hosts)
+        self._meter = Meter(address.network, scenario, world, live, self._began)
+        self._inbox = Inbox(self.sort, live.stats)
+        self._rival = ""
+        self._echoed = self._began  # When the last report that has come back was sent.
+        self._told = -control.BEAT_S
+        self._epoch_ended = False
+        live.on_record = self._searches.handle
+        with live.state.reading():
+            for name, beat in live.state.get("hosts", {}).items():
+                self._hosts.known[name] = Known(
+                    msgspec.convert(beat, control.Beat), self._began, True
+                )
+
+    async def run(self, optimize_every: float, metrics_port: int | None) -> None:
+        self._stop = session.stop_on_signals()
+        will = self._topic("node"), control.encode(control.Pulse(self._instance, online=False))
+        live = self._live
+        if live.node.settings.scheme != self._scenario.scheme:
+            warn("waiting_for_tables", scheme=self._scenario.scheme, runs=live.node.settings.scheme)
+        async with AsyncExitStack() as stack:
+            if metrics_port is not None:
+                server = await serve_metrics(metrics_port, self._status)
+                stack.callback(server.close)
+                log("metrics", url=f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}/metrics")
+            work = [
+                session.stay_connected(
+                    self._address, live.stats, will, self._inbox.put, self._serve, self._stop
+                )
+            ]
+            if optimize_every:
+                work.append(
+                    keep_optimizing(live, self._scenario, optimize_every, self._take_tables)
+                )
+            await session.first_of(*work)
+
+    def _topic(self, *levels: str) -> str:
+        return control.topic(self._address.network, *levels)
+
+    async def _serve(self, connection: Connection) -> None:
+        self._connection, self._serving = connection, False
+        await connection.subscribe(self._topic("node"))
+        await session.first_of(self._stop.wait(), self._inbox.serve(self._read), self._keep_house())
+
+    async def _keep_house(self) -> None:
+        await self._pulse()
+        await asyncio.sleep(LISTEN_S)
+        for kind in ("host", "up", "ask", "tables"):
+            await self._connection.subscribe(self._topic(kind, "+"))
+        self._serving, self._joined = True, time.monotonic()
+        log("serving", scheme=self._scenario.scheme, subscribers=len(self._live.clocks))
+        self._echoed = self._joined
+        while True:
+            await self._beat()
+            before = self._inbox.arrivals
+            await asyncio.sleep(control.BEAT_S)
+            now, came = time.monotonic(), self._inbox.arrivals - before
+            if now - self._echoed > control.BEAT_S + LAG_S and came >= FLOOD_MESSAGES:
+                self._meter.outrun = now
+                warn("outrun", behind_s=round(now - self._echoed, 1))
+                return  # A new connection sheds what the sockets and the broker still hold.
+
+    async def _beat(self) -> None:
+        now, live = time.monotonic(), self._live
+        self._run_orphans(now)
+        if self._epoch_ended:
+            live.refresh()
+            self._epoch_ended = False
+        self._meter.sample(now)
+        with live.state.writing():
+            live.state.put("hosts", {name: k.beat for name, k in self._hosts.known.items()})
+        await self._tend_searches()
+        await self._pulse()
+
+    async def _pulse(self) -> None:
+        now = time.monotonic()
+        pulse = control.Pulse(
+            self._instance,
+            serving=self._serving,
+            uptime_s=now - self._began,
+            time=time.time(),
+            broadcast=self._digest,
+            admitted=[k.beat.instance for k in self._hosts.known.values() if k.online(now)],
+            refused=self._hosts.refused(now),
+        )
+        await self._connection.publish(self._topic("node"), control.encode(pulse))
+
+    def sort(self, name: str, payload: bytes) -> Place | None:
+        kind, leaf = control.split(name)
+        if kind == "node":
+            pulse = control.decode(payload, control.Pulse, control.MAX_PULSE_BYTES)
+            if pulse.instance != self._instance:
+                return triage.pulse(payload, None)
+            self._echoed = max(self._echoed, self._began + pulse.uptime_s)
+            return None
+        if not frames.is_name(leaf):
+            raise DecodeError("the topic ends in a bad name")
+        if kind == "up":
+            known = self._hosts.beat_of(leaf)
+            return triage.request(leaf, payload, known, self._live.answered(leaf))
+        if kind == "host":
+            return triage.report(leaf, payload, self._hosts.beat_of(leaf))
+        if kind == "ask":
+            return Place(
+                triage.QUESTIONS, (leaf, control.decode(payload, control.Question).id), True
+            )
+        return Place(triage.TABLES, leaf, True)
+
+    async def _read(self, name: str, payload: bytes) -> None:
+        kind, leaf = control.split(name)
+        if kind == "node":
+            await self._hear_node(control.decode(payload, control.Pulse, control.MAX_PULSE_BYTES))
+        elif kind == "up":
+            if (reply := self._live.answer(leaf, payload)) is not None:
+                await self._connection.publish(self._topic("down", leaf), reply)
+            await self._tend_searches()
+        elif kind == "host":
+            await self._hear_host(leaf, control.decode(payload, control.Beat))
+        elif kind == "ask":
+            await self._hear_question(leaf, control.decode(payload, control.Question))
+        else:
+            await self._answer(leaf, self._take_tables(payload))
+
+    async def _hear_node(self, pulse: control.Pulse) -> None:
+        """Of two nodes the one that started later leaves."""
+        if not pulse.online:
+            return
+        now = time.monotonic()
+        if pulse.uptime_s > now - self._began:
+            raise Fatal(f"another node already serves the network {self._address.network}")
+        warn("second_node", network=self._address.network)
+        self._meter.rival_heard = now
+        if pulse.instance != self._rival:
+            self._rival = pulse.instance
+            await self._pulse()
+
+    async def _hear_host(self, name: str, beat: control.Beat) -> None:
+        now, old = time.monotonic(), self._hosts.known.get(name)
+        was, present = (old.beat.time, not old.left) if old else (None, False)
+        news = self._hosts.hear(name, beat, now)
+        if not beat.online:
+            if old and old.beat.instance == beat.instance and present:
+                log("host_left", host=name)
+            return
+        if was is not None and beat.time is not None and beat.time // EPOCH > was // EPOCH:
+            self._epoch_ended = True
+        if beat.broadcast != self._digest and now - self._told > control.BEAT_S / 4:
+            self._told = now
+            payload = control.encode(self._live.broadcast)
+            await self._connection.publish(self._topic("broadcast"), payload)
+        if news:
+            if reason := self._hosts.refused(now).get(beat.instance):
+                log("host_refused", logging.WARNING, reason=reason)
+            else:
+                log("host_joined", host=name, first=f"{beat.first:015d}", ues=beat.ues)
+            await self._pulse()
+
+    async def _hear_question(self, asker: str, question: control.Question) -> None:
+        if question.what == "status":
+            await self._answer(asker, self._status())
+        else:
+            await self._answer(asker, self._searches.ask(asker, question, time.monotonic()))
+            await self._tend_searches()
+
+    async def _answer(self, asker: str, answer: control.Answer) -> None:
+        await self._connection.publish(self._topic("answer", asker), control.encode(answer))
+
+    def _take_tables(self, data: bytes) -> control.Answer:
+        try:
+            version = self._live.take_tables(data)
+        except InputError as error:
+            self._live.stats.dropped += 1
+            warn("tables_refused", reason=str(error)[:200])
+            return {"error": str(error)}
+        log("tables", version=version)
+        return {"version": version}
+
+    def _status(self) -> control.Answer:
+        return self._meter.status(time.monotonic())
+
+    async def _tend_searches(self) -> None:
+        for kind, leaf, payload in self._searches.tend(time.monotonic(), self._joined):
+            await self._connection.publish(self._topic(kind, leaf), payload)
+
+    def _run_orphans(self, now: float) -> None:
+        """The node's timers for the UEs of a silent host go on in real time."""
+        hosts, clocks = self._hosts, self._live.clocks
+        for known in hosts.known.values():
+            silent = now - max(known.heard, self._joined)
+            if known.beat.time is not None and silent > control.SILENT_S:
+                clock, imsis = known.beat.time + silent, known.imsis
+                for imsi in imsis if known.beat.ues < len(clocks) else clocks:
+                    due = clocks[imsi][1] if imsi in clocks and imsi in imsis else None
+                    if due is not None and due <= clock and hosts.owner(imsi) is known:
+                        self._searches.handle(r.Tick(imsi, due))
+        self._live.save()

@@ -1,0 +1,1 @@
+"""What a base station and the core say to each other."""

@@ -1,0 +1,280 @@
+"""The testbed's node and host under seeded loss, delay, duplication, reordering and crashes.
+
+A failure names its scheme and seed. Replay it with, for example,
+IDLEMODE_TEST_SEEDS=7 pytest tests/test_testbed_simulation.py -k pbs; a range is written 1-50.
+"""
+
+import os
+import random
+from contextlib import closing
+
+import pytest
+
+from network_node.live.node import LiveNode
+from network_node.node import Settings
+from network_node.schemes import PAGING_POLICIES, UPDATE_POLICIES, parse_scheme
+from optimizer.task import Task
+from protocol import frames
+from protocol import records as r
+from protocol.errors import DecodeError, InputError
+from protocol.link.control import Broadcast
+from protocol.messages import FIRST_IMSI
+from protocol.state import State
+from protocol.tables.file import encode_tables
+from protocol.topology import Topology
+from tools.runner.making import make_tables
+from tools.scenarios.scenario import Scenario
+from tools.scenarios.world import build_world
+from tools.testbed.packing import pack
+from tools.testbed.sources import GeneratedSource, TraceSource
+from tools.testbed.tables import observations
+from ue_agent.happenings import Happening
+from ue_agent.live.host import Host
+
+SIDE = 4
+GRID = Topology(
+    [f"c{n}" for n in range(SIDE * SIDE)],
+    [1 + n % SIDE // 2 + 2 * (n // SIDE // 2) for n in range(SIDE * SIDE)],
+    [(500.0 * (n % SIDE), 500.0 * (n // SIDE)) for n in range(SIDE * SIDE)],
+)
+SCHEMES = [
+    *(name if name in PAGING_POLICIES else f"{name}+last-cell" for name in UPDATE_POLICIES),
+    *(f"static+{name}" for name in PAGING_POLICIES if name not in UPDATE_POLICIES),
+]
+_first, _, _last = os.environ.get("IDLEMODE_TEST_SEEDS", "1").partition("-")
+SEEDS = range(int(_first), int(_last or _first) + 1)
+
+
+class Bed:
+    def __init__(self, folder, seed=1, scheme="static+last-cell", core="4g", ues=4, start=0.0):
+        self.folder, self.random = folder, random.Random(seed)
+        self.lives = random.Random(f"lives {seed}")
+        self.settings = Settings(scheme=scheme, core=core)
+        self.imsis = range(FIRST_IMSI, FIRST_IMSI + ues)
+        self.states, self.flying = {}, []
+        self.cells, self.calls, self.trouble = [0] * ues, 0, 0.0
+        self.start_node()
+        self.start_host(start)
+
+    def state(self, role):
+        if role in self.states:
+            self.states[role].close()
+        state = self.states[role] = State(self.folder and self.folder / role, role)
+        state.db.execute("PRAGMA synchronous = OFF")  # No crash here takes the system down.
+        return state
+
+    def start_node(self):
+        self.node = LiveNode(GRID, self.settings, self.state("node"))
+
+    def start_host(self, now):
+        self.host = Host(self.node.broadcast, Scenario(), self.imsis, self.state("UE host"), now)
+        self.host.run_to(now, {ue: [(now, 0, cell)] for ue, cell in enumerate(self.cells)})
+
+    def subscribers(self):
+        subs = self.node.node.registry.subscribers
+        return {imsi: pack(self.node._fields(sub)) for imsi, sub in subs.items()}
+
+    def crash_node(self):
+        before = self.subscribers(), +self.node.tally.counts
+        assert self.node.stats.dropped == 0
+        self.start_node()
+        assert (self.subscribers(), +self.node.tally.counts) == before
+
+    def crash_host(self):
+        """Everything was saved before the open request left."""
+        rows = [self.host._row(ue) for ue in range(len(self.imsis))]
+        now, state = self.host.time, self.state("UE host")
+        reborn = Host(self.node.broadcast, Scenario(), self.imsis, state, now)
+        assert [reborn._row(ue) for ue in range(len(self.imsis))] == rows
+        self.start_host(now)
+
+    def happens(self, weight=1.0):
+        return self.random.random() < self.trouble * weight
+
+    def settle(self):
+        while self.host.request is not None:
+            if self.happens(0.1):
+                self.crash_node()
+            if self.happens(0.05):
+                self.crash_host()
+            self.flying.append(("up", self.host.request))
+            self.random.shuffle(self.flying)
+            for _ in range(2 * len(self.flying)):
+                if not self.flying or self.happens():
+                    break  # The rest is delayed.
+                way, payload = packet = self.flying.pop()
+                if self.happens():
+                    self.flying.insert(0, packet)
+                if self.happens():
+                    continue
+                if way == "down":
+                    self.host.receive(payload)
+                elif (reply := self.node.answer("host", payload)) is not None:
+                    self.flying.append(("down", reply))
+
+    def live(self, slices):
+        for _ in range(slices):
+            self.settle()
+            now, events = self.host.time, {}
+            for ue, cell in enumerate(self.cells):
+                step = self.lives.choice((1, 1, 1, -1, SIDE))
+                self.cells[ue] = (cell + step) % len(GRID)
+                events[ue] = [(now + 100, Happening.MOVE, self.cells[ue])]
+                if self.lives.random() < 0.4:
+                    kind = self.lives.choice((Happening.CALL_IN, Happening.CALL_OUT))
+                    events[ue].append((now + 599, kind, self.lives.choice((0.0, 150.0))))
+                    self.calls += kind == Happening.CALL_IN
+            self.host.run_to(now + 600, events)
+            self.settle()
+            self.node.refresh()
+
+    def pass_time(self, seconds):
+        self.settle()
+        self.host.run_to(self.host.time + seconds, {})
+        self.settle()
+
+    def check_all_answer(self):
+        self.trouble = 0.0
+        self.pass_time(1)
+        self.pass_time(1000)
+        counts = self.node.tally.counts
+        assert counts["calls"] == counts["answered"] + counts["missed"] + counts["unreachable"]
+        assert counts["calls"] <= self.calls
+        answered = counts["answered"]
+        for ue in range(len(self.imsis)):
+            self.host.order(ue, Happening.CALL_IN)
+            self.calls += 1
+        self.pass_time(1)
+        self.pass_time(100)
+        assert counts["answered"] - answered == len(self.imsis)
+        subs = self.node.node.registry.subscribers.values()
+        assert [sub.cell for sub in sorted(subs, key=lambda sub: sub.imsi)] == self.cells
+        assert len({sub.tmsi for sub in subs}) == len(self.imsis)
+        assert self.node.stats.dropped == 0
+
+    def close(self):
+        for state in self.states.values():
+            state.close()
+
+
+def simulate(folder, scheme, seed):
+    core = "2g" if scheme == "static+last-cell" else ("4g", "5g")[seed % 2]
+    with closing(Bed(folder, seed, scheme, core)) as bed:
+        bed.trouble = 0.2
+        bed.live(8)
+        if any(choice.policy.table for choice in parse_scheme(scheme)):
+            task = Task(GRID, observations(bed.node.state), 0.0, bed.host.time + 1, budget=1.0)
+            bed.node.take_tables(encode_tables(make_tables(task, scheme)))
+        assert bed.node.node.settings.scheme == scheme
+        bed.live(10)
+        bed.check_all_answer()
+        return bed.subscribers(), bed.node.tally.counts, bed.host.tally.counts
+
+
+@pytest.mark.parametrize("seed", SEEDS, ids="seed{}".format)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_invariants_hold(tmp_path, scheme, seed):
+    simulate(tmp_path, scheme, seed)
+
+
+@pytest.mark.parametrize("saved", [True, False])
+@pytest.mark.parametrize("scheme", ["pbs", "movement+selective", "distance+last-cell"])
+def test_cohorts_and_parked_trackers_change_nothing(tmp_path, monkeypatch, scheme, saved):
+    def outcome(name):
+        with closing(Bed(tmp_path / name if saved else None, scheme=scheme)) as bed:
+            bed.live(30)
+            parked = sum(lane.phone.tracker is None for lane in bed.host.lanes)
+            rows = [bed.host._row(ue) for ue in range(len(bed.imsis))]
+            bed.host.shut_down()
+            bed.settle()
+            return parked, (rows, bed.subscribers(), bed.node.tally.counts, bed.host.radio.sent)
+
+    parked, whole = outcome("whole")
+    monkeypatch.setattr("ue_agent.live.host.COHORT", 1)
+    monkeypatch.setattr("ue_agent.live.host.SMALL_HOST", 0)
+    assert parked == 0 and outcome("parked") == (3, whole)
+
+
+def test_invariants_hold_with_parked_trackers(tmp_path, monkeypatch):
+    monkeypatch.setattr("ue_agent.live.host.COHORT", 2)
+    monkeypatch.setattr("ue_agent.live.host.SMALL_HOST", 0)
+    simulate(tmp_path, "pbs", 2)
+
+
+def test_a_seed_replays(tmp_path):
+    assert simulate(tmp_path / "a", "pbs", 5) == simulate(tmp_path / "b", "pbs", 5)
+
+
+@pytest.mark.parametrize("core", ["2g", "4g", "5g"])
+def test_a_node_that_lost_its_state_gets_all_ues_back(core):
+    with closing(Bed(None, core=core)) as bed:
+        bed.live(3)
+        bed.start_node()
+        bed.host.hear(bed.node.broadcast)
+        bed.check_all_answer()
+        assert bed.host.tally.counts["forced"] == bed.node.tally.counts["rejects"] == 4
+
+
+@pytest.mark.parametrize("ues", [257, 65_537])
+def test_ues_that_power_on_at_one_instant_all_register(ues):
+    with closing(Bed(None, ues=ues)) as bed:
+        bed.settle()
+        subs = bed.node.node.registry.subscribers.values()
+        assert len({sub.tmsi for sub in subs if sub.registered}) == ues
+
+
+def test_a_host_may_restart_with_an_earlier_clock():
+    with closing(Bed(None)) as bed:
+        bed.live(5)
+        bed.start_host(0.0)
+        bed.check_all_answer()
+
+
+@pytest.mark.parametrize("record", [r.Tick(2**63, 0), r.Tick(-1, 0), r.Tick(FIRST_IMSI, 1e300)])
+def test_a_record_out_of_range_spoils_only_its_frame(record):
+    with closing(Bed(None)) as bed:
+        with pytest.raises(DecodeError):
+            bed.node.answer("other", frames.encode(1, 1, [record]))
+        bed.check_all_answer()
+
+
+def test_a_state_directory_is_checked(tmp_path):
+    with closing(State(tmp_path, "node")) as state:
+        with pytest.raises(InputError, match="in use"):
+            State(tmp_path, "node")
+        LiveNode(GRID, Settings(), state)
+        with pytest.raises(InputError, match="core"):
+            LiveNode(GRID, Settings(core="5g"), state)
+    with pytest.raises(InputError, match="not the state of a UE host"):
+        State(tmp_path, "UE host")
+    with closing(State(tmp_path, "node")) as state:
+        state.db.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match="format 99"):
+        State(tmp_path, "node")
+    (tmp_path / "state.sqlite").write_bytes(b"junk" * 999)
+    with pytest.raises(InputError, match="cannot use the state"):
+        State(tmp_path, "node")
+
+
+def test_a_trace_goes_by_cell_names_and_resumes(tmp_path):
+    trace = tmp_path / "trace.csv"
+    trace.write_text("ue,time,cell\na,10,c9\na,20,c3\na,30,c12\n")
+    world = build_world(Scenario(trace=str(trace), tas=1, calls_per_day=0))
+    with closing(Bed(None)) as bed:
+        cells = bed.node.broadcast
+    assert TraceSource(world, cells, None).take(20) == {0: [(10, 0, 9), (20, 0, 3)]}
+    assert TraceSource(world, cells, 25).take(99) == {0: [(25, 0, 3), (30, 0, 12)]}
+    trace.write_text("ue,time,cell\na,10,elsewhere\n")
+    with pytest.raises(InputError, match="no cell 'elsewhere'"):
+        TraceSource(build_world(Scenario(trace=str(trace), tas=1)), cells, None)
+
+
+@pytest.mark.parametrize("mobility", ["city", "commuter", "waypoint", "walk"])
+def test_generated_moves_and_calls_are_those_of_a_run(mobility):
+    scenario = Scenario(ues=5, tas=1, mobility=mobility)
+    world = build_world(scenario)
+    grid = world.topology
+    cells = Broadcast("4g", 0, grid.names, grid.tacs, tuple(grid.positions), grid.sites)
+    source = GeneratedSource(0.0, cells, scenario, range(FIRST_IMSI, FIRST_IMSI + 5))
+    for until, events in world.workload.batches(range(5)):
+        assert source.take(until) == events

@@ -1,0 +1,78 @@
+"""The columns of a file as text, and the faults of their values."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import compress
+from pathlib import Path
+
+from protocol.errors import InputError
+from tools.readers.column import Column
+
+UNIT = re.compile(r"\s*[(\[](.*)[)\]]$")
+# In `time_of_day` the last word is no unit.
+_LAST_WORD = re.compile(
+    r"(?i).*(?:[\W_]|time|stamp|duration|dur|length)(?!(?:day|hour|minute)$)([^\W_]+)"
+)
+
+
+@dataclass
+class Table:
+    """The wanted columns of a file, trimmed. Row i stands on line `lines[i]`."""
+
+    path: Path
+    delimiter: str
+    headings: dict[str, str]
+    columns: dict[str, Column[str]]
+    lines: Column[int]
+    notes: list[str]
+    sources: Column[str] = field(default_factory=Column)  # Each row's file, if there are several.
+    header_line: int = 1
+    skipped: int = 0
+    first_fault: str = ""
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def error(self, row: int, cause: str) -> InputError:
+        path = self.sources[row] if self.sources else self.path
+        return InputError(f"{path}, line {self.lines[row]}: {cause}")
+
+    def keep(self, wanted: Column[bool]) -> None:
+        for column, values in self.columns.items():
+            self.columns[column] = Column(compress(values, wanted))
+        self.lines = Column(compress(self.lines, wanted))
+        self.sources = Column(compress(self.sources, wanted))
+
+    def skip_unless(self, column: str, verdicts: Iterable[bool]) -> None:
+        """Drop and count the rows whose value in the column is not sound."""
+        sound = Column(verdicts)
+        if not all(sound):
+            fault = self.bad_value(sound.index(False), column, "cannot be used")
+            self.first_fault = self.first_fault or str(fault)
+            self.skipped += sound.count(False)
+            self.keep(sound)
+
+    def bad_value(self, row: int, column: str, cause: str) -> InputError:
+        return self.error(row, f"{column} {shorten(self.columns[column][row])!r} {cause}")
+
+    def filled(self, column: str) -> Column[str]:
+        """The values of a column that may have no gaps."""
+        values = self.columns[column]
+        if "" in values:
+            raise self.error(values.index(""), f"{column} is empty")
+        return values
+
+    def unit(self, column: str) -> str:
+        """The unit in a heading such as `duration (min)` or `time_ms`, or nothing."""
+        heading = self.headings[column]
+        match = UNIT.search(heading) or _LAST_WORD.fullmatch(heading)
+        return match[1].strip().casefold() if match else ""
+
+
+def skipped_note(count: int, example: str) -> list[str]:
+    return [f"Bad rows skipped: {count:,}, such as {example}"] if count else []
+
+
+def shorten(text: str) -> str:
+    return text if len(text) <= 60 else text[:57] + "..."

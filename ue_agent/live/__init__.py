@@ -1,0 +1,1 @@
+"""The UE host in real time: its phones, its asyncio shell and its store."""

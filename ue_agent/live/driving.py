@@ -1,0 +1,87 @@
+"""Orders from outside, turned into a UE's moves and actions."""
+
+import math
+from collections import OrderedDict
+from pathlib import Path
+
+import numpy as np
+
+from protocol.errors import DecodeError
+from protocol.link import control
+from tools.mobility.streams import Floats
+from ue_agent.happenings import Happening
+from ue_agent.live.host import Host
+
+KEPT_IDS = 4096
+
+Degrees = tuple[list[str], Floats]
+
+_ACTIONS = {
+    "call": Happening.CALL_OUT,
+    "incoming": Happening.CALL_IN,
+    "off": Happening.SWITCH_OFF,
+    "on": Happening.SWITCH_ON,
+    "death": Happening.DEATH,
+    "lose": Happening.COVERAGE_LOST,
+    "regain": Happening.COVERAGE_BACK,
+}
+
+
+class Driver:
+    def __init__(self, host: Host, degrees: Degrees | None) -> None:
+        cells = host.broadcast
+        self._host, self._degrees = host, degrees
+        self._index = {name: cell for cell, name in enumerate(cells.names)}
+        self._positions = None if cells.positions is None else np.array(cells.positions)
+        self._followed: OrderedDict[tuple[int, str], None] = OrderedDict()
+
+    def follow(self, ue: int, order: control.Drive) -> None:
+        """Raises DecodeError for an order that cannot be followed."""
+        if (ue, order.id) in self._followed:
+            return
+        cell = self._cell_of(order)
+        if cell is not None:
+            self._host.order(ue, Happening.MOVE, cell)
+        if order.action is not None:
+            self._host.order(ue, _ACTIONS[order.action], order.seconds)
+        elif cell is None:
+            raise DecodeError("an order needs an action, a cell, x and y, or lon and lat")
+        if order.id:
+            self._followed[ue, order.id] = None
+            if len(self._followed) > KEPT_IDS:
+                self._followed.popitem(last=False)
+
+    def _cell_of(self, order: control.Drive) -> int | None:
+        name = order.cell
+        if (order.x is None) != (order.y is None) or (order.lon is None) != (order.lat is None):
+            raise DecodeError("half a position")
+        if order.x is not None and order.y is not None:
+            if self._positions is None:
+                raise DecodeError("the node's cells have no positions")
+            return int(np.hypot(*(self._positions - (order.x, order.y)).T).argmin())
+        if order.lon is not None and order.lat is not None:
+            if self._degrees is None:
+                raise DecodeError("lon and lat need --cells with those columns")
+            names, points = self._degrees
+            name = names[int((points @ _on_sphere(order.lon, order.lat)).argmax())]
+        if name is not None and str(name) not in self._index:
+            raise DecodeError(f"no cell is named {name!r}")
+        return None if name is None else self._index[str(name)]
+
+
+def _on_sphere(lon: float, lat: float) -> tuple[float, float, float]:
+    lon, lat = math.radians(lon), math.radians(lat)
+    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
+
+
+def read_degrees(path: Path) -> Degrees | None:
+    """Each row's cell and its point on the unit sphere, if the file has lon and lat."""
+    from tools.readers.cells import CELL_DETAILS, CELL_NAMES
+    from tools.readers.numeric import read_numbers
+    from tools.readers.parsing import read_table
+
+    table = read_table(path, {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}, ["cell"])
+    if not ("lon" in table and "lat" in table and table.lines):
+        return None
+    points = map(_on_sphere, read_numbers(table, "lon"), read_numbers(table, "lat"))
+    return list(table.filled("cell")), np.array(list(points))

@@ -1,0 +1,234 @@
+"""A UE host in real time, over MQTT."""
+
+import asyncio
+import secrets
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import msgspec
+
+from protocol import frames
+from protocol.errors import DecodeError, InputError
+from protocol.link import control, session, triage
+from protocol.link.inbox import Inbox, Place
+from protocol.link.logs import log, log_to_stderr, warn
+from protocol.link.mqtt import RESEND_S, Connection, LinkStats
+from protocol.link.session import Address
+from protocol.state import State
+from tools.scenarios.plan import World
+from tools.scenarios.scenario import Scenario
+from tools.testbed.sources import GeneratedSource, Source, TraceSource
+from ue_agent.live.driving import Driver, read_degrees
+from ue_agent.live.host import Host
+
+DEFAULT_UES = 100
+SLICE_S = 0.05
+LONGEST_SLICE = 600.0  # Seconds on the UEs' clock. This bounds the memory of catching up.
+BEHIND_S = 2.0
+GOODBYE_S = 3.0
+
+_NODE_KEYS = {"scheme", "tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
+
+
+def run_host(
+    address: Address,
+    scenario: Scenario,
+    directory: Path | None,
+    name: str | None,
+    first: int,
+    speed: float,
+    still: bool,
+) -> None:
+    if (scenario.calls or scenario.outage) and not scenario.trace:
+        raise InputError("in a testbed, a calls file and outages need --trace")
+    if still and scenario.trace:
+        raise InputError("--still cannot go with --trace")
+    with closing(State(directory, "UE host")) as state:
+        service = HostService(address, scenario, state, name, first, speed, still)
+        log_to_stderr()
+        if unused := set(scenario.given) & _NODE_KEYS:
+            warn("keys_left_to_the_node", keys=sorted(unused))
+        session.run(service.run())
+
+
+class HostService:
+    def __init__(
+        self,
+        address: Address,
+        scenario: Scenario,
+        state: State,
+        name: str | None,
+        first: int,
+        speed: float,
+        still: bool,
+    ) -> None:
+        self._address, self._scenario, self._state = address, scenario, state
+        self._speed, self._still = speed, still
+        self._name = frames.check_name(f"ue-{first:015d}" if name is None else name)
+        self._world: World | None = None
+        if scenario.trace:
+            from tools.scenarios.world import build_world
+
+            self._world = build_world(msgspec.structs.replace(scenario, tas=1))
+        count = len(self._world.workload.names) if self._world else scenario.ues or DEFAULT_UES
+        self._imsis = range(first, first + count)
+        if self._imsis[-1] > control.MAX_IMSI:
+            raise InputError(f"{count} IMSIs from {first:015d} do not fit in 15 digits")
+        self._degrees = read_degrees(Path(scenario.cells)) if scenario.cells else None
+        self._instance = secrets.token_hex(8)
+        self._stats = LinkStats()
+        self._inbox = Inbox(self.sort, self._stats)
+        self._broadcast: control.Broadcast | None = None
+        self._digest = ""
+        self._pulse: control.Pulse | None = None
+        self._host: Host | None = None
+        self._replied = asyncio.Event()
+        self._asked = False
+
+    async def run(self) -> None:
+        self._stop = session.stop_on_signals()
+        will = self._topic("host", self._name), control.encode(control.Beat(self._instance, False))
+        try:
+            await session.stay_connected(
+                self._address, self._stats, will, self._inbox.put, self._serve, self._stop
+            )
+        finally:
+            if self._host:
+                self._host.save(always=False)
+
+    def _topic(self, *levels: str) -> str:
+        return control.topic(self._address.network, *levels)
+
+    async def _serve(self, connection: Connection) -> None:
+        self._connection = connection
+        for levels in (("down", self._name), ("drive", "+"), ("broadcast",), ("node",)):
+            await connection.subscribe(self._topic(*levels))
+        await session.first_of(
+            self._inbox.serve(self._read), session.every(control.BEAT_S, self._beat), self._live()
+        )
+
+    async def _live(self) -> None:
+        await session.first_of(self._stop.wait(), self._work())
+        if self._host and self._admitted():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(GOODBYE_S):
+                    await self._settle(self._host)
+                    self._host.shut_down()
+                    await self._settle(self._host)
+            await self._beat()
+
+    def _admitted(self) -> bool:
+        pulse = self._pulse
+        return bool(pulse and self._instance in pulse.admitted and pulse.broadcast == self._digest)
+
+    async def _work(self) -> None:
+        while True:
+            if not self._admitted():
+                await asyncio.sleep(SLICE_S)
+                continue
+            if (host := self._host) is None:
+                host = self._start()
+                await self._beat()  # The node learns the session.
+            await self._settle(host)
+            now = self._clock()
+            until = max(host.time, min(now, host.time + LONGEST_SLICE))
+            host.run_to(until, self._source.take(until))
+            await self._settle(host)
+            await asyncio.sleep(SLICE_S if until >= now else 0)
+
+    async def _settle(self, host: Host) -> None:
+        while (request := host.request) is not None:
+            self._replied.clear()
+            await self._connection.publish(self._topic("up", self._name), request)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(RESEND_S):
+                    await self._replied.wait()
+            if host.request is request:
+                self._stats.resent += 1
+                warn("no_reply", resent=self._stats.resent)
+
+    def _start(self) -> Host:
+        """The clock starts from the node's or from the trace's, never from this machine's."""
+        cells, scenario, imsis = self._broadcast, self._scenario, self._imsis
+        assert cells is not None and self._pulse is not None
+        if "core" in scenario.given and scenario.core != cells.core:
+            raise InputError(f"the node runs {cells.core}, not {scenario.core}")
+        with self._state.reading():
+            same = self._state.get("trace") == (trace := self._trace_span())
+            saved = self._state.get("time") if same else None
+        start = max(self._pulse.time, saved or 0.0)
+        self._source: Source
+        if self._world:
+            self._source = TraceSource(self._world, cells, saved)
+        elif self._still:
+            self._source = Source(start, [ue % len(cells.names) for ue in range(len(imsis))])
+        else:
+            self._source = GeneratedSource(start, cells, scenario, imsis)
+        start = self._source.start
+        self._host = Host(cells, scenario, imsis, self._state, start, time.time_ns() // 1000)
+        with self._state.writing():
+            self._state.put("trace", trace)
+            self._state.put("time", start)
+        self._driver = Driver(self._host, self._degrees)
+        self._began = time.monotonic()
+        log("started", host=self._name, first=f"{imsis.start:015d}", ues=len(imsis))
+        return self._host
+
+    def _trace_span(self) -> list[float] | None:
+        return [self._world.workload.start, self._world.workload.end] if self._world else None
+
+    def _clock(self) -> float:
+        return self._source.start + (time.monotonic() - self._began) * self._speed
+
+    async def _beat(self) -> None:
+        beat = control.Beat(self._instance, True, self._imsis.start, len(self._imsis), self._digest)
+        beat.speed, beat.resent, beat.dropped = self._speed, self._stats.resent, self._stats.dropped
+        if host := self._host:
+            host.save(always=False)
+            beat.time, beat.sent, beat.session = host.time, host.sent(), host.session
+            beat.counts = {**host.tally.counts, "lost": host.radio.lost}
+            beat.behind_s = round(max(0.0, self._clock() - host.time) / self._speed, 1)
+            if beat.behind_s > BEHIND_S:
+                warn("behind_the_clock", seconds=beat.behind_s)
+        elif self._pulse is None and self._asked:
+            warn("waiting_for_node", network=self._address.network)
+        self._asked = True
+        await self._connection.publish(self._topic("host", self._name), control.encode(beat))
+
+    def sort(self, name: str, payload: bytes) -> Place | None:
+        kind, leaf = control.split(name)
+        if kind == "down":
+            (session, seq), host = triage.head(payload), self._host
+            if host is None or session != host.session:
+                raise DecodeError("a reply to another session")
+            return Place(triage.REPLIES) if seq == host.seq else None
+        if kind == "broadcast":
+            return Place(triage.BROADCASTS, hash(payload), True)
+        if kind == "node":
+            return triage.pulse(payload, self._pulse.instance if self._pulse else None)
+        if not (leaf.isascii() and leaf.isdigit() and len(leaf) <= 15):
+            raise DecodeError("the topic does not end in an IMSI")
+        return triage.order(int(leaf), payload) if int(leaf) in self._imsis else None
+
+    async def _read(self, name: str, payload: bytes) -> None:
+        kind, leaf = control.split(name)
+        if kind == "down":
+            if self._host and self._host.receive(payload):
+                self._replied.set()
+        elif kind == "broadcast":
+            broadcast = control.decode(payload, control.Broadcast, frames.MAX_BYTES)
+            if self._host:
+                self._host.hear(broadcast)
+            self._broadcast, self._digest = broadcast, broadcast.digest
+        elif kind == "node":
+            pulse = control.decode(payload, control.Pulse, control.MAX_PULSE_BYTES)
+            if pulse.serving:
+                self._pulse = pulse
+            if reason := pulse.refused.get(self._instance):
+                warn("refused", reason=reason)
+        elif self._host is None:
+            raise DecodeError("the host has not started yet")
+        else:
+            order = control.decode(payload, control.Drive)
+            self._driver.follow(int(leaf) - self._imsis.start, order)
