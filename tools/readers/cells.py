@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from protocol.errors import InputError
+from protocol.spreadsheet import from_text
+from protocol.topology import is_area_code
 from tools.readers.column import Column
 from tools.readers.numeric import is_number, read_numbers
 from tools.readers.options import Options
@@ -27,13 +29,13 @@ CELL_DETAILS = {
     "y": ("y", "ym", "northing"),
     "ta": ("ta", "tac", "trackingarea", "trackingareacode", "lac", "la", "locationarea", "area"),
     "site": ("site", "siteid", "enb", "enbid", "enodeb", "enodebid", "gnb", "gnbid"),
+    "bsc": ("bsc", "bscid", "bscname"),
 }
 
 # OpenCelliD's exports by country have no header.
 _OPENCELLID_ROW = re.compile(r"(GSM|UMTS|CDMA|LTE|NR)(,[\d.-]*){13}(\n|$)")
-_OPENCELLID_PLACES = {"ta": 3, "cell": 4, "lon": 6, "lat": 7}
+_OPENCELLID_PLACES = {"radio": 0, "mcc": 1, "ta": 3, "cell": 4, "lon": 6, "lat": 7}
 _EARTH_RADIUS = 6_371_008.8
-_HIGHEST_TAC = 65533
 _MOST_DEGREES = {"lon": 360, "lat": 90}
 
 Position = tuple[float, float]
@@ -47,6 +49,7 @@ class Cells:
     tacs: list[int] | None = None
     positions: list[Position] | None = None  # In metres.
     sites: list[int] | None = None
+    bscs: list[int] | None = None
     origin: Position | None = field(default=None, compare=False)  # Of lon and lat, in radians.
     areas: list[str] | None = field(default=None, compare=False)  # As the file writes them.
     notes: list[str] = field(default_factory=list, compare=False)
@@ -57,20 +60,28 @@ def read_cells(path: Path, options: Options | None = None) -> Cells:
     options = options or Options()
     text = read_text(path)
     aliases = {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}
+    aliases |= {"radio": ("radio",), "mcc": ("mcc",)}
     numbered = _OPENCELLID_PLACES if _OPENCELLID_ROW.match(text.head) else None
     table = parse_table(text, aliases, ["cell"], options, numbered)
     if options.skip_bad_rows:
         skip_bad_cells(table)
     if not table.lines:
         raise InputError(f"{path}: no cells below the header")
+    identities = table.columns["cell"]
     qualify_names(table)
-    cells = describe_cells(table, list(dict.fromkeys(table.filled("cell"))))
+    cells = describe_cells(table, list(dict.fromkeys(table.filled("cell"))), options.core)
+    if cells.sites is None and "radio" in table and "mcc" in table:
+        rows = zip(table.columns["cell"], table.columns["radio"], identities, strict=True)
+        enbs = {n: int(i) >> 8 if r == "LTE" and i.isdecimal() else n for n, r, i in rows}
+        first: dict[int | str, int] = {}
+        cells.sites = [first.setdefault(enbs[name], n) for n, name in enumerate(cells.names)]
+    cells.names = list(map(from_text, cells.names))
     cells.notes = table.notes + skipped_note(table.skipped, table.first_fault)
     return cells
 
 
 def skip_bad_cells(table: Table) -> None:
-    for column in ("cell", "ta", "site"):
+    for column in ("cell", "ta", "site", "bsc"):
         if column in table:
             table.skip_unless(column, map(bool, table.columns[column]))
     for axis in position_axes(table):
@@ -104,11 +115,11 @@ def qualify_names(table: Table) -> None:
         )
 
 
-def describe_cells(table: Table, names: list[str]) -> Cells:
+def describe_cells(table: Table, names: list[str], core: str) -> Cells:
     """Give the named cells what the table says of them. Rows of one cell must agree."""
     axes = position_axes(table)
     details: dict[str, Column[Any]] = {axis: read_axis(table, axis) for axis in axes}
-    details |= {column: table.filled(column) for column in ("ta", "site") if column in table}
+    details |= {column: table.filled(column) for column in ("ta", "site", "bsc") if column in table}
     cells = Cells(names)
     if not details:
         return cells
@@ -129,9 +140,9 @@ def describe_cells(table: Table, names: list[str]) -> Cells:
         cells.positions = list(project(points, cells.origin)) if cells.origin else points
     if "ta" in known:
         cells.areas = known["ta"]
-        cells.tacs = _tacs(cells.areas)
-        if max(cells.tacs) > _HIGHEST_TAC:
-            raise InputError(f"{table.path}: more than {_HIGHEST_TAC} tracking areas")
+        cells.tacs = _tacs(table, cells.areas, core)
+    if "bsc" in known:
+        cells.bscs = _number(known["bsc"], start=0)
     if "site" in known:
         cells.sites = _number(known["site"], start=0)
     return cells
@@ -196,14 +207,27 @@ def project(points: Iterable[Position], origin: Position) -> Iterator[Position]:
         yield round(distance * math.sin(bearing), 3), round(distance * math.cos(bearing), 3)
 
 
-def _tacs(labels: list[str]) -> list[int]:
-    """The file's own numbers if they can all serve as TACs."""
-    # Data frames write a column of integers as 7.0.
-    matches = {label: re.fullmatch(r"(\d{1,9})(?:[.,]0)?", label) for label in set(labels)}
-    codes = {label: int(match[1]) for label, match in matches.items() if match}
-    if len({code for code in codes.values() if 1 <= code <= _HIGHEST_TAC}) == len(matches):
-        return [codes[label] for label in labels]
-    return _number(labels, start=1)
+def _tacs(table: Table, labels: list[str], core: str) -> list[int]:
+    """The file's own codes wherever the core can carry them, else the lowest that are free."""
+    distinct = natural_order(labels)
+    owners: dict[int, str] = {}
+    for label in sorted(distinct, key=len):
+        # Data frames write a column of integers as 7.0.
+        match = re.fullmatch(r"(\d{1,9})(?:[.,]0)?", label)
+        if match and is_area_code(int(match[1]), core):
+            owners.setdefault(int(match[1]), label)
+    codes = {label: code for code, label in owners.items()}
+    others = [label for label in distinct if label not in codes]
+    free = (n for n in range(1, 1 << 24) if n not in owners and is_area_code(n, core))
+    codes.update(zip(others, free, strict=False))
+    if len(codes) < len(distinct):
+        raise InputError(f"{table.path}: more tracking areas than a {core.upper()} core has codes")
+    if others:
+        table.notes.append(
+            f"{table.path}: areas renumbered, since a {core.upper()} core cannot carry their "
+            f"codes: {len(others):,} of {len(codes):,}, such as {others[0]!r} to {codes[others[0]]}"
+        )
+    return [codes[label] for label in labels]
 
 
 def _number(labels: list[str], start: int) -> list[int]:

@@ -6,7 +6,7 @@ from protocol.errors import InputError
 
 COLUMNS = (
     *("ue", "time", "date", "cell", "lon", "lat", "x", "y"),
-    *("ta", "site", "duration", "direction"),
+    *("ta", "site", "bsc", "duration", "direction"),
 )
 
 
@@ -20,6 +20,7 @@ class Options:
     until: str | None = None
     gap_off: float = 0.0
     cell_radius: float | None = None
+    core: str = "4g"
     found: set[str] = field(default_factory=set)  # The `columns` that some file had.
 
     def numbered(self) -> dict[str, int] | None:

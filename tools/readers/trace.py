@@ -82,7 +82,7 @@ def read_trace(
             table.keep(inside)
 
     if table is not None and of_cells:
-        cells, rows = _cell_moves(table, times, cells)
+        cells, rows = _cell_moves(table, times, cells, options.core)
     else:
         if table is not None:
             tracks = _table_tracks(table, times)
@@ -148,7 +148,9 @@ def _look_up(table: Table, cells: Cells) -> Column[int]:
     return Column(indexes.get(f"{area}-{name}", indexes.get(name, _UNKNOWN)) for area, name in rows)
 
 
-def _cell_moves(table: Table, times: Column[float], cells: Cells | None) -> tuple[Cells, Recording]:
+def _cell_moves(
+    table: Table, times: Column[float], cells: Cells | None, core: str
+) -> tuple[Cells, Recording]:
     ues, visited = table.filled("ue"), table.filled("cell")
     if cells is None:
         for name in dict.fromkeys(visited):
@@ -156,7 +158,7 @@ def _cell_moves(table: Table, times: Column[float], cells: Cells | None) -> tupl
                 cause = "marks a missing value; remove the row, or list that cell in a cells file"
                 raise table.bad_value(visited.index(name), "cell", cause)
         qualify_names(table)
-        cells = describe_cells(table, natural_order(table.columns["cell"]))
+        cells = describe_cells(table, natural_order(table.columns["cell"]), core)
     indexes = _look_up(table, cells)
     if _UNKNOWN in indexes:
         row = indexes.index(_UNKNOWN)

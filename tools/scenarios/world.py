@@ -47,6 +47,7 @@ def build_world(scenario: Scenario) -> World:
         scenario.until,
         scenario.gap_off,
         scenario.cell_radius,
+        scenario.core,
     )
     window = None
     cells = None if scenario.cells is None else read_cells(Path(scenario.cells), options)
@@ -75,7 +76,7 @@ def build_world(scenario: Scenario) -> World:
     _add_outages(timeline, scenario.outage, notes)
 
     tacs = _tracking_areas(scenario, cells, notes)
-    topology = Topology(cells.names, tacs, cells.positions, cells.sites)
+    topology = Topology(cells.names, tacs, cells.positions, cells.sites, cells.bscs)
     planned = (scenario.tas is not None or cells.tacs is None) and len(topology.areas) > 1
     return World(topology, timeline, notes, areas_open=planned)
 

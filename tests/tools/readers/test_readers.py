@@ -181,7 +181,7 @@ def test_cells_keep_their_order_and_may_repeat(save):
 
 @pytest.mark.parametrize(
     ("labels", "tacs"),
-    [("9 65533", [9, 65533]), ("65534 0", [2, 1]), ("t10 t9", [2, 1]), ("07 7", [1, 2])],
+    [("9 65533", [9, 65533]), ("65534 0", [2, 1]), ("t10 t9", [2, 1]), ("07 7", [1, 7])],
 )
 def test_tracking_area_codes(save, labels, tacs):
     assert read_cells(save("cell,ta\na,{}\nb,{}\n".format(*labels.split()))).tacs == tacs
