@@ -38,11 +38,15 @@ class TempId(Value, frozen=True):
 
 
 class RegisterRequest(Value, frozen=True):
-    """Attach, tracking area update, registration or location updating request."""
+    """Attach, tracking area update, registration or location updating request.
+
+    `long_timer` says that a 4G UE can take T3412 extended, a periodic timer above 186 minutes.
+    """
 
     kind: Kind
     identity: Imsi | TempId
     last_tai: Tai | None = None
+    long_timer: bool = False
 
 
 class RegisterAccept(Value, frozen=True):
@@ -95,6 +99,18 @@ class DetachAccept(Value, frozen=True):
     """From the node. 2G has none."""
 
 
+class NetworkDetach(Value, frozen=True):
+    """From the node. Kind `imsi` ends only the 2G half of a combined attach. 2G has none."""
+
+    kind: Literal["reattach", "final", "imsi"]
+    cause: int | None = None
+    backoff: int | None = None
+
+
+class NetworkDetachAccept(Value, frozen=True):
+    """From the UE."""
+
+
 class IdentityRequest(Value, frozen=True):
     """Asks for the permanent identity."""
 
@@ -124,6 +140,8 @@ Message = (
     | ServiceReject
     | DetachRequest
     | DetachAccept
+    | NetworkDetach
+    | NetworkDetachAccept
     | IdentityRequest
     | IdentityResponse
     | Reallocation

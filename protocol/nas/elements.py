@@ -277,7 +277,9 @@ _CAUSES = {
     2: "IMSI unknown",
     3: "illegal UE",
     4: "IMSI unknown in VLR",
+    6: "illegal equipment",
     7: "services not allowed",
+    8: "EPS and non-EPS services not allowed",
     9: "identity cannot be derived",
     10: "implicitly detached",
     11: "PLMN not allowed",
@@ -286,9 +288,12 @@ _CAUSES = {
     15: "no suitable cells in this area",
     17: "network failure",
     22: "congestion",
+    95: "semantically incorrect message",
     96: "invalid mandatory information",
     97: "message type non-existent or not implemented",
     98: "message type not compatible with the protocol state",
+    99: "information element non-existent or not implemented",
+    100: "conditional element error",
     111: "protocol error, unspecified",
 }
 CAUSE = Form(

@@ -52,6 +52,12 @@ UPDATE_TYPE = e.choice(
     {"mobility": NO_KEY << 4, "periodic": NO_KEY << 4 | 3},
     0x07,
 )
+# TS 24.301 9.9.3.7: the values that are not listed there read as "re-attach not required".
+DETACH_TYPE = e.choice(
+    {**dict.fromkeys(range(8), "final"), 1: "reattach", 3: "imsi"},
+    {"reattach": 1, "final": 2, "imsi": 3},
+    0x07,
+)
 
 CAUSE = Element("EMM cause", 1, "cause", e.CAUSE)
 OWN_IDENTITY = Element("EPS mobile identity", LV, "identity", IDENTITY)
@@ -65,6 +71,14 @@ T3412_EXTENDED = Element(
     "periodic",
     Form(GPRS_TIMER_3.read, _write_t3412_extended, e.show_seconds),
     iei=0x5E,
+)
+# One octet: the IEI is its upper half, and its lowest bit announces T3412 extended.
+LONG_TIMER = Element(
+    "MS network feature support",
+    0,
+    "long_timer",
+    Form(lambda _: True, lambda on: b"" if on else None, lambda _: "extended periodic timer"),
+    iei=0xC1,
 )
 
 # The session messages of an attach: one IPv4 default bearer, number 5, on the APN "internet".
@@ -104,6 +118,7 @@ LAYOUTS = (
         constant("UE network capability", LV, "e0 60"),
         constant("ESM message container", LV_E, PDN_CONNECTIVITY_REQUEST),
         LAST_TAI,
+        LONG_TIMER,
         *IGNORED_IN_REQUESTS,
     ), {"kind": "initial"}),
     Layout("AttachAccept", _emm(0x42), DOWN, m.RegisterAccept, (
@@ -124,10 +139,16 @@ LAYOUTS = (
         OWN_IDENTITY,
     )),
     Layout("DetachAccept", _emm(0x46), DOWN, m.DetachAccept),
+    Layout("DetachRequest", _emm(0x45), DOWN, m.NetworkDetach, (
+        Element("Detach type", 1, "kind", DETACH_TYPE),
+        Element("EMM cause", 1, "cause", e.CAUSE, iei=0x53),
+    )),
+    Layout("DetachAccept", _emm(0x46), UP, m.NetworkDetachAccept),
     Layout("TrackingAreaUpdateRequest", _emm(0x48), UP, m.RegisterRequest, (
         Element("EPS update type and key set identifier", 1, "kind", UPDATE_TYPE),
         Element("Old GUTI", LV, "identity", IDENTITY),
         LAST_TAI,
+        LONG_TIMER,
         ignored(0x55, "NonceUE", 4),
         ignored(0x58, "UE network capability"),
         BEARER_STATUS,

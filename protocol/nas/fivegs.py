@@ -89,6 +89,7 @@ SERVICE_TYPE = e.choice(
     0xF0,
     lambda paged: "mobile terminated" if paged else "mobile originated",
 )
+DEREGISTRATION_TYPE = e.choice({0: "final", 4: "reattach"}, {"final": 1, "reattach": 5}, 0x04)
 
 CAUSE = Element("5GMM cause", 1, "cause", e.CAUSE)
 OWN_IDENTITY = Element("5GS mobile identity", LV_E, "identity", IDENTITY)
@@ -131,6 +132,12 @@ LAYOUTS = (
         OWN_IDENTITY,
     )),
     Layout("DeregistrationAccept", _mm(0x46), DOWN, m.DetachAccept),
+    Layout("DeregistrationRequest", _mm(0x47), DOWN, m.NetworkDetach, (
+        Element("De-registration type", 1, "kind", DEREGISTRATION_TYPE),
+        Element("5GMM cause", 1, "cause", e.CAUSE, iei=0x58),
+        e.T3346,
+    )),
+    Layout("DeregistrationAccept", _mm(0x48), UP, m.NetworkDetachAccept),
     Layout("ServiceRequest", _mm(0x4C), UP, m.ServiceRequest, (
         Element("ngKSI and service type", 1, "paged", SERVICE_TYPE),
         Element("5G-S-TMSI", LV_E, "identity", SHORT_IDENTITY),

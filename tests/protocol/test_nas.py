@@ -53,7 +53,10 @@ def messages(core, layout):
         "cause": st.integers(0, 255),
         "paged": st.booleans(),
         "switch_off": st.booleans(),
+        "long_timer": st.booleans(),
     }
+    if layout.meaning is m.NetworkDetach:
+        values["kind"] = st.sampled_from(["reattach", "final"] + ["imsi"] * (core == "4g"))
     chosen = {key: st.just(value) for key, value in layout.implies.items()}
     for element in layout.elements:
         if element.key and element.key not in chosen:
@@ -61,7 +64,7 @@ def messages(core, layout):
                 m.Reallocation,
                 "identity",
             )
-            absent = st.just(() if element.key == "tai_list" else None)
+            absent = st.just({"tai_list": (), "long_timer": False}.get(element.key))
             chosen[element.key] = values[element.key] if needed else values[element.key] | absent
     return st.builds(lambda given: layout.meaning(**given), st.fixed_dictionaries(chosen))
 
@@ -77,6 +80,7 @@ def assert_pycrate_agrees(tree, msg):
     assert ordered(replace(msg, **found)) == ordered(msg)
     for key in ("identity", "tai_list", "last_tai", "periodic", "backoff", "cause"):
         assert key in found or getattr(msg, key, None) in (None, ()), key
+    assert found.get("long_timer", False) == getattr(msg, "long_timer", False)
 
 
 @pytest.mark.parametrize(("core", "layout"), LAYOUTS)
@@ -118,10 +122,7 @@ def test_messages_of_commercial_networks():
     for row in captured("commercial.tsv"):
         core, uplink = "4g" if row["system"] == "EPS" else "2g", row["dir"] == "UL"
         data = bytes.fromhex(row["hex"])
-        if row["message"].startswith("RAU") or (row["message"], uplink) == (
-            "Detach request",
-            False,
-        ):
+        if row["message"].startswith("RAU"):
             with pytest.raises(DecodeError):
                 codec(core).decode(data, uplink)
         else:

@@ -41,6 +41,12 @@ def read(tree):
             found["backoff"] = _seconds(value)
         elif name in ("EMMCause", "5GMMCause", "RejectCause") and "Accept" not in tree._name:
             found["cause"] = value.get_val()
+        elif name == "MSNetFeatSupp":
+            found["long_timer"] = bool(value.to_uint() & 1)
+        elif tree._name == "EMMDetachRequestMT" and name == "EPSDetachType":
+            found["kind"] = (None, "reattach", "final", "imsi")[value["Type"].get_val()]
+        elif tree._name == "5GMMMTDeregistrationRequest" and name == "DeregistrationType":
+            found["kind"] = "reattach" if value["ReregistrationRequired"].get_val() else "final"
         elif name in ("EPSDetachType", "DeregistrationType"):
             found["switch_off"] = bool(value["SwitchOff"].get_val())
         elif name == "ServiceType" and tree._name == "5GMMServiceRequest":
