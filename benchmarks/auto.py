@@ -19,28 +19,27 @@ from network_node.online import Weights
 from network_node.paging.auto import Auto
 from network_node.registry import Subscriber
 from tools.runner.bound import lower_bound
+from tools.runner.planning import resolve
 from tools.runner.run import emulate
-from tools.runner.shard import counted_from
-from tools.runner.training import prepare
 from tools.scenarios.loading import load_scenario
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.plan import Plan
 from tools.scenarios.world import build_world
 
 BINS = (0, 0.5, 0.7, 0.8, 0.9, 0.95, 1.001)
 
 
-def planned(keys: list[str]) -> tuple[Scenario, World]:
+def planned(keys: list[str]) -> Plan:
     scenario = load_scenario(None, {"scheme": "auto", "transport": "memory"}, keys)
-    return prepare(scenario, build_world(scenario))
+    return resolve(scenario, build_world(scenario))
 
 
 def parts(keys: list[str]) -> None:
-    scenario, world = planned(keys)
-    print(f"{len(world.topology.areas)} areas, bound {lower_bound(scenario, world):,.0f}")
+    plan = planned(keys)
+    scenario, world = plan.scenario, plan.world
+    print(f"{len(world.topology.areas)} areas, bound {lower_bound(plan):,.0f}")
 
     def show(label: str, scheme: str) -> None:
-        run = emulate(replace(scenario, scheme=scheme), world)
+        run = emulate(resolve(replace(scenario, scheme=scheme), world))
         sent = run["messages"]
         revised = [sent[name] for name in sent if "Reallocation" in name]
         print(
@@ -58,31 +57,31 @@ def parts(keys: list[str]) -> None:
         show("auto with its starting weights", "auto")
 
 
-def first_rounds(scenario: Scenario, world: World) -> list[tuple[float, bool]]:
+def first_rounds(plan: Plan) -> list[tuple[float, bool]]:
     """For each search after the warm-up: the chance given to round 1, and whether it sufficed."""
     outcomes: list[tuple[float, bool]] = []
-    since, rounds = counted_from(scenario, world), Auto.rounds
+    since, rounds = plan.counted_from, Auto.rounds
 
     def watched(
         self: Auto, sub: Subscriber, area: tuple[int, ...], now: float
     ) -> Iterator[Sequence[int]]:
-        plan = rounds(self, sub, area, now)
-        first, at = next(plan), len(outcomes)
+        search = rounds(self, sub, area, now)
+        first, at = next(search), len(outcomes)
         counted = now >= since and len(area) > 1
         if counted:
             outcomes.append((self.chance(sub, first), True))
         yield first
         if counted:
             outcomes[at] = outcomes[at][0], False
-        yield from plan
+        yield from search
 
     with patch.object(Auto, "rounds", watched):
-        emulate(scenario, world)
+        emulate(plan)
     return outcomes
 
 
 def calibration(keys: list[str]) -> None:
-    outcomes = first_rounds(*planned(keys))
+    outcomes = first_rounds(planned(keys))
     for low, high in zip(BINS, BINS[1:], strict=False):
         if inside := [outcome for outcome in outcomes if low <= outcome[0] < high]:
             said, seen = (sum(column) / len(inside) for column in zip(*inside, strict=True))

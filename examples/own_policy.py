@@ -5,9 +5,7 @@ idlemode compare --schemes static+last-cell,static+examples/own_policy.py:cells=
 
 from collections.abc import Iterator, Sequence
 
-from network_node.policies import PagingPolicy, Parameters, Setup
-from network_node.registry import Subscriber
-from protocol.observations import Observation
+from idlemode import Observation, PagingPolicy, Parameters, Setup, Subscriber
 
 
 class Options(Parameters, frozen=True):

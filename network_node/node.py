@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from network_node.pager import Pager
-from network_node.policies import Observer, RulePolicy, Setup, UpdatePolicy
+from network_node.policies import Observer, Setup, ruler_of
 from network_node.registry import Command, Paging, Registry, Subscriber
-from network_node.schemes import build_scheme
+from network_node.schemes import DEFAULT, Scheme, parse_scheme
 from protocol import messages as m
 from protocol import records as r
 from protocol.cores import COMMAND_REPEATS, CORES, REACHABLE_MARGIN, Cause
@@ -37,39 +37,35 @@ class Settings:
     tables: Mapping[str, Any] = field(default_factory=dict)
 
 
-def periodic_timer(core: str, asked: float, policy: type[UpdatePolicy]) -> int:
-    """The timer that was asked for, else the policy's own, rounded up to what the core can send."""
-    seconds = asked or policy.periodic
-    return codec(core).periodic(seconds) if seconds else 0
-
-
 class Node:
     def __init__(
-        self, topology: Topology, settings: Settings | None = None, tally: Tally | None = None
+        self,
+        topology: Topology | Setup,
+        scheme: Scheme | Settings | None = None,
+        tally: Tally | None = None,
     ) -> None:
-        self.topology, self._cells = topology, len(topology)
-        self.settings = settings = settings or Settings()
+        """A bare topology gets the default set-up."""
+        setup = topology if isinstance(topology, Setup) else Setup(topology)
+        if isinstance(scheme, Settings):
+            self.settings = scheme
+            setup = Setup(
+                setup.topology, **{k: v for k, v in vars(scheme).items() if k != "scheme"}
+            )
+            scheme = parse_scheme(scheme.scheme)
+        self.setup, self.scheme = setup, scheme or parse_scheme(DEFAULT)
+        self.topology, self._cells = setup.topology, len(setup.topology)
         self.tally = tally or Tally()
         self.registry = Registry()
-        self._core, self._codec = CORES[settings.core], codec(settings.core)
-        setup = Setup(
-            topology,
-            settings.core,
-            settings.rounds,
-            settings.seed,
-            settings.update_cost,
-            settings.timezone,
-            settings.tables,
-        )
-        self.update_policy, paging = self.policies = build_scheme(settings.scheme, setup)
-        self._ruler = self.update_policy if isinstance(self.update_policy, RulePolicy) else None
-        self.periodic = periodic_timer(settings.core, settings.periodic, type(self.update_policy))
+        self._core, self._codec = CORES[setup.core], codec(setup.core)
+        self.update_policy, paging = self.policies = self.scheme.build(setup)
+        self._ruler = ruler_of(self.update_policy)
+        self.periodic = self.scheme.periodic_timer(setup.core, setup.periodic)
         self._reachable_for = self.periodic + REACHABLE_MARGIN if self.periodic else math.inf
         self.observers: list[Observer] = [
             policy for policy in self.policies if type(policy).observe is not Observer.observe
         ]
-        self._reports = settings.report_cells or any(p.needs_reports for p in self.policies)
-        self._pager = Pager(settings.core, topology, paging, settings.sweep, self.tally)
+        self._reports = setup.report_cells or any(p.needs_reports for p in self.policies)
+        self._pager = Pager(setup, paging, self.tally)
         self._out: list[r.Down] = []
 
     def handle(self, record: r.Up) -> list[r.Down]:
@@ -195,7 +191,7 @@ class Node:
     def _accept(
         self, sub: Subscriber, now: float, kind: m.Kind, shown: m.Imsi | m.TempId, asked: Extras
     ) -> None:
-        core, settings = self._core, self.settings
+        core = self._core
         self.registry.subscribers[sub.imsi] = sub
         attaching = kind == "initial" or not sub.registered
         sub.tacs = self._list_for(sub, now)
@@ -204,7 +200,7 @@ class Node:
         identity = None
         if (
             attaching
-            or settings.reallocate
+            or self.setup.reallocate
             or in_use != sub.tmsi
             or (kind == "mobility" and core.new_identity_on_move)
             or (sub.paging is not None and core.new_identity_after_paging)
@@ -240,6 +236,8 @@ class Node:
         tacs = self._list_for(sub, now) if self.update_policy.revises(sub) else ()
         if tacs and set(tacs) == set(sub.tacs):
             tacs = ()
+        if tacs and not self._core.new_identity_after_paging:
+            self.tally.add(sub.paging.started if sub.paging else now, "reallocations")
         if tacs or self._core.new_identity_after_paging:
             identity = m.TempId(self.registry.reallocate(sub, in_use))
             record = self._send(sub, now, m.Reallocation(identity, tuple(map(m.Tai, tacs))))

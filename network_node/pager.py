@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from network_node.policies import PagingPolicy
+from network_node.policies import PagingPolicy, Setup
 from network_node.registry import Paging, Subscriber
 from protocol.cores import PAGING_ROUND
 from protocol.messages import MAX_LIST, TempId
 from protocol.ran.paging import encode_page
 from protocol.records import Page
 from protocol.tally import Tally
-from protocol.topology import Topology
 
 Cells = tuple[int, ...]
 
@@ -38,11 +37,9 @@ class _LoadKeys(dict[int, str]):
 
 
 class Pager:
-    def __init__(
-        self, core: str, topology: Topology, policy: PagingPolicy, sweep: bool, tally: Tally
-    ) -> None:
-        self._core, self._topology, self._policy = core, topology, policy
-        self._sweep, self._tally = sweep, tally
+    def __init__(self, setup: Setup, policy: PagingPolicy, tally: Tally) -> None:
+        topology = self._topology = setup.topology
+        self._core, self._policy, self._sweep, self._tally = setup.core, policy, setup.sweep, tally
         # A round may hold every cell, so a larger network keeps fewer of them.
         kept = min(4096, max(64, 4_000_000 // max(1, len(topology))))
         self._area = lru_cache(4096)(topology.cells_in)

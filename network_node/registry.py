@@ -37,6 +37,8 @@ class Command:
 
 @dataclass(slots=True)
 class Subscriber:
+    """Policies read `imsi`, `cell`, `seen_at`, `tacs` and `visited`, and write only `memory`."""
+
     imsi: int
     registered: bool = False
     tmsi: int | None = None

@@ -9,6 +9,14 @@ class InputError(IdlemodeError):
     """Bad usage or bad input. The command exits with status 2."""
 
 
+class PolicyCrash(InputError):
+    """A user's policy raised `error`. The message takes several lines: it shows their frames."""
+
+    def __init__(self, message: str, error: Exception | None = None) -> None:
+        super().__init__(message)
+        self.error = error
+
+
 class DecodeError(IdlemodeError):
     """A message or frame is truncated, garbled or of an unknown kind.
 

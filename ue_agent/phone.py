@@ -12,6 +12,7 @@ from protocol.cores import LONG_RETRY, Cause
 from protocol.errors import DecodeError
 from protocol.ran.paging import paged_tmsi
 from protocol.schemes import scheme_messages
+from ue_agent.own_rule import OwnTracker
 from ue_agent.profile import ProfileTracker
 from ue_agent.surroundings import Surroundings
 from ue_agent.trackers import DistanceTracker, MovementTracker, Tracker, Verdict
@@ -61,7 +62,10 @@ class Phone:
 
     @classmethod
     def new(cls, imsi: int, around: Surroundings) -> "Phone":
-        return cls(imsi, around, [], VisitedCells(), periodic=around.broadcast_periodic)
+        phone = cls(imsi, around, [], VisitedCells(), periodic=around.broadcast_periodic)
+        if around.own_rule is not None:
+            phone.tracker = OwnTracker(around)
+        return phone
 
     @property
     def deadline(self) -> float:
@@ -240,7 +244,11 @@ class Phone:
         """An attach brings the node's rule, or none. The same rule keeps what was learned."""
         rule = next((x for x in extras if isinstance(x, scheme_messages.UpdateRule)), None)
         if rule is None:
-            answers = (scheme_messages.AreaCentre, scheme_messages.UmbAnswer)
+            answers = (
+                scheme_messages.AreaCentre,
+                scheme_messages.UmbAnswer,
+                scheme_messages.OwnAnswer,
+            )
             ruled = any(isinstance(extra, answers) for extra in extras)
             if self.owed == "initial" and may_attach and not ruled:
                 self.tracker = None
@@ -370,4 +378,6 @@ def _tracker_for(rule: scheme_messages.UpdateRule, around: Surroundings) -> Trac
         return DistanceTracker(rule, around)
     if isinstance(rule, scheme_messages.MovementRule):
         return MovementTracker(rule, around)
+    if isinstance(rule, scheme_messages.OwnRule):
+        return OwnTracker(around)
     return Tracker(rule, around)

@@ -1,10 +1,11 @@
 """What a UE can learn from the cell that it camps on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from protocol.cores import CORES
 from protocol.nas import codec
+from protocol.schemes.phone_rule import Cells, PhoneRule
 from protocol.tally import Tally
 
 
@@ -18,6 +19,7 @@ class Surroundings:
     broadcast_periodic: int = 0
     positions: Sequence[tuple[float, float]] | None = None
     timezone: str = "UTC"
+    own_rule: Callable[[Cells], PhoneRule] | None = None  # Installed on every phone.
 
     def __post_init__(self) -> None:
         self.core = CORES[self.core_name]

@@ -5,12 +5,14 @@ an octet, lowest first, with bit 8 set on every octet but the last.
 
     0x1F  VisitedCellReport  visits so far, then for each entry, oldest first: cell, age in seconds
     0x2F  SchemeParameters   flags; bit 1 asks for visited-cell reports
-    0x3F  UpdateRule         the rule (1 time, 2 movement, 3 distance, 4 pbs), then its settings
+    0x3F  UpdateRule         the rule (1 time, 2 movement, 3 distance, 4 pbs, 5 own), its settings
     0x4F  AreaCentre         cell
     0x5F  UmbRegistration    2 x count + flag, UMB id or TAC, then nodes, or changes and a checksum
     0x6F  UmbAnswer          4 x (checksum or TAC) + outcome
+    0x7F  OwnReport          the request's turn, then the numbers of a user's phone rule
+    0x8F  OwnAnswer          that turn, then the numbers of the user's update policy
 
-docs/schemes/pbs.md gives the last four to the bit.
+docs/schemes/pbs.md gives those from 0x3F to 0x6F to the bit.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,6 +25,9 @@ from protocol.schemes import umb
 
 VISITED_CELLS = 16
 _REPORT, _PARAMETERS, _RULE, _CENTRE, _REGISTRATION, _ANSWER = range(0x1F, 0x70, 0x10)
+_OWN_REPORT, _OWN_ANSWER = 0x7F, 0x8F
+MOST_NUMBERS = 64  # In a user's own message.
+LAST_TURN = 127
 _NAMES = {
     _REPORT: "VisitedCellReport",
     _PARAMETERS: "SchemeParameters",
@@ -30,6 +35,8 @@ _NAMES = {
     _CENTRE: "AreaCentre",
     _REGISTRATION: "UmbRegistration",
     _ANSWER: "UmbAnswer",
+    _OWN_REPORT: "OwnReport",
+    _OWN_ANSWER: "OwnAnswer",
 }
 NAMES = frozenset(_NAMES.values())
 _LONGEST = 1 + 10 * (3 + umb.MAX_NODES)
@@ -70,6 +77,20 @@ class ProfileRule(Value, frozen=True):
     visits: int
 
 
+class OwnRule(Value, frozen=True):
+    """Update by the user's rule, which the phone has installed."""
+
+
+class OwnReport(Value, frozen=True):
+    turn: int
+    numbers: tuple[int, ...]
+
+
+class OwnAnswer(Value, frozen=True):
+    turn: int
+    numbers: tuple[int, ...]
+
+
 class AreaCentre(Value, frozen=True):
     cell: int
 
@@ -108,10 +129,17 @@ class UmbAnswer(Value, frozen=True):
     value: int
 
 
-UpdateRule = TimeRule | MovementRule | DistanceRule | ProfileRule
+UpdateRule = TimeRule | MovementRule | DistanceRule | ProfileRule | OwnRule
 UmbRegistration = UmbChanges | NewUmb | FallBack
 SchemeMessage = (
-    VisitedCellReport | SchemeParameters | UpdateRule | AreaCentre | UmbRegistration | UmbAnswer
+    VisitedCellReport
+    | SchemeParameters
+    | UpdateRule
+    | AreaCentre
+    | UmbRegistration
+    | UmbAnswer
+    | OwnReport
+    | OwnAnswer
 )
 
 
@@ -155,6 +183,12 @@ def _numbers_of(message: SchemeMessage) -> list[int]:
             return [_RULE, 3, metres]
         case ProfileRule(keep, strict, records, window, visits):
             return [_RULE, 4, keep | strict << 1, records, window, visits]
+        case OwnRule():
+            return [_RULE, 5]
+        case OwnReport(turn, numbers):
+            return [_OWN_REPORT, turn, *numbers]
+        case OwnAnswer(turn, numbers):
+            return [_OWN_ANSWER, turn, *numbers]
         case AreaCentre(cell):
             return [_CENTRE, cell]
         case UmbChanges(umb_id, changes, check):
@@ -202,6 +236,10 @@ class _Numbers:
             raise self.garbled()
         return node
 
+    def own(self) -> tuple[int, tuple[int, ...]]:
+        turn = self.take(0, LAST_TURN)
+        return turn, tuple(self.take() for _ in range(min(len(self.left), MOST_NUMBERS)))
+
     def garbled(self) -> DecodeError:
         return DecodeError(f"garbled {self._name}")
 
@@ -214,13 +252,15 @@ def _read_report(numbers: _Numbers) -> SchemeMessage:
 
 def _read_rule(numbers: _Numbers) -> SchemeMessage:
     take = numbers.take
-    match take(1, 4):
+    match take(1, 5):
         case 1:
             return TimeRule()
         case 2:
             return MovementRule(take(1))
         case 3:
             return DistanceRule(take())
+        case 5:
+            return OwnRule()
     flags = take()
     limits = take(1, umb.MAX_RECORDS), take(0, umb.MAX_WINDOW), take(1, 255)
     return ProfileRule(bool(flags & 1), bool(flags & 2), *limits)
@@ -254,4 +294,6 @@ _READERS: dict[int, Callable[[_Numbers], SchemeMessage]] = {
     _CENTRE: lambda numbers: AreaCentre(numbers.take()),
     _REGISTRATION: _read_registration,
     _ANSWER: _read_answer,
+    _OWN_REPORT: lambda numbers: OwnReport(*numbers.own()),
+    _OWN_ANSWER: lambda numbers: OwnAnswer(*numbers.own()),
 }

@@ -9,6 +9,7 @@ from itertools import combinations
 import msgspec
 import numpy as np
 import pytest
+from tools.runner.training import prepare
 
 from network_node.history import STAYS
 from network_node.online import Weights
@@ -22,7 +23,6 @@ from tools.runner import bound
 from tools.runner.bound import lower_bound
 from tools.runner.run import emulate
 from tools.runner.shard import Shard
-from tools.runner.training import prepare
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 

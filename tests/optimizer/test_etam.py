@@ -13,6 +13,7 @@ import pytest
 from msgspec.structs import replace as replace_scenario
 from scipy.optimize import linprog
 from scipy.special import pdtr
+from tools.runner.training import prepare
 
 from network_node.policies import Setup
 from network_node.registry import Subscriber
@@ -30,7 +31,6 @@ from protocol.tables.parameters import EtamParameters
 from protocol.topology import Topology
 from tools.reproduce.etam import reproduce
 from tools.runner.run import emulate
-from tools.runner.training import prepare
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.timeline import Timeline

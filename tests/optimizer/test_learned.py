@@ -232,8 +232,9 @@ def test_a_malformed_section_is_refused(damage):
 
 
 def test_prediction_is_what_the_node_counts_on_the_same_days():
-    from tools.runner.run import emulate
     from tools.runner.training import pilot_task
+
+    from tools.runner.run import emulate
     from tools.scenarios.loading import load_scenario
     from tools.scenarios.world import build_world
 

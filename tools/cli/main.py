@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from protocol.errors import IdlemodeError, InputError
+from protocol.errors import IdlemodeError, InputError, PolicyCrash
 from tools.cli.broker import broker
 from tools.cli.compare import compare
 from tools.cli.conformance import conformance
@@ -63,6 +63,9 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**arguments)
             sys.stdout.flush()
+        except PolicyCrash as error:
+            print("idlemode:", error, file=sys.stderr)
+            raise typer.Exit(2) from None
         except InputError as error:
             _fail(error, 2)
         except BrokenPipeError:

@@ -31,9 +31,7 @@ def run(
     operator: Annotated[
         str | None, option("MCC-MNC", "The network to take from a cell list that holds several.")
     ] = None,
-    radio: Annotated[
-        str | None, option("RADIO", "The radio to take from such a list: LTE.")
-    ] = None,
+    radio: Annotated[str | None, option("RADIO", "The radio to take from it, such as LTE.")] = None,
     timezone: Annotated[
         str | None, option("ZONE", "The zone of dates that name none, such as Asia/Shanghai.")
     ] = None,
@@ -105,8 +103,8 @@ def run(
     from tools.runner.workers import collect_rarely
 
     collect_rarely()
+    from tools.jobs.run import run_with_outputs
     from tools.report.tables import as_text
-    from tools.runner.outputs import run_with_outputs
 
     with progress_bar() as progress:
         result = run_with_outputs(

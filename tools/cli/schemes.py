@@ -7,7 +7,7 @@ def schemes() -> None:
     """List the update and paging policies, and their parameters."""
     from msgspec.structs import asdict
 
-    from network_node.schemes import PAGING_POLICIES, UPDATE_POLICIES
+    from network_node.catalogue import PAGING_POLICIES, UPDATE_POLICIES
 
     width = max(map(len, [*UPDATE_POLICIES, *PAGING_POLICIES]))
     indent = " " * (width + 6)

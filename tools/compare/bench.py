@@ -13,9 +13,10 @@ from protocol.errors import InputError
 from tools.compare.names import with_parameter
 from tools.mobility.workload import Batch, Workload
 from tools.runner.epochs import before
+from tools.runner.pilot import pilot_task
+from tools.runner.planning import draft, resolve, with_areas
 from tools.runner.run import emulate
-from tools.runner.training import pilot_task, prepare, wants_small_areas, with_areas
-from tools.scenarios.plan import World
+from tools.scenarios.plan import Plan, World
 from tools.scenarios.scenario import MAX_AREAS, Scenario
 
 _THRESHOLDS = {"movement": "moves", "distance": "cells"}
@@ -31,11 +32,11 @@ class Bench:
         self.scenario, self.world = scenario, world
         self._planned: dict[tuple[int | None, bool], World] = {}
 
-    def prepared(self, trial: Scenario) -> tuple[Scenario, World]:
+    def prepared(self, trial: Scenario) -> Plan:
         """`trial` is the bench's scenario with another scheme, timer or number of areas."""
         if trial.tables:
-            return prepare(trial, self.world)
-        small = wants_small_areas(trial.scheme)
+            return resolve(trial, self.world)
+        small = _wants_small_areas(trial)
         if (trial.tas, small) not in self._planned:
             world = self.world
             if trial.tas and trial.tas != self.scenario.tas:
@@ -43,8 +44,8 @@ class Bench:
                 world = dataclasses.replace(with_areas(world, tacs), areas_open=trial.tas > 1)
             scheme = "auto" if small else "static+last-cell"
             plain = replace(self.scenario, scheme=scheme, tas=trial.tas)
-            self._planned[trial.tas, small] = prepare(plain, world)[1]
-        return prepare(trial, self._planned[trial.tas, small])
+            self._planned[trial.tas, small] = resolve(plain, world).world
+        return resolve(trial, self._planned[trial.tas, small])
 
 
 class _Beginning:
@@ -84,9 +85,9 @@ class Tuner:
         short = replace(self._bench.scenario, scheme=scenario.scheme)
 
         def score(setting: dict[str, Any]) -> float:
-            return float(emulate(*self._bench.prepared(_with(short, setting)))["cost"])
+            return float(emulate(self._bench.prepared(_with(short, setting)))["cost"])
 
-        start = len(ladder) - 1 if wants_small_areas(scenario.scheme) else len(ladder) // 2
+        start = len(ladder) - 1 if _wants_small_areas(scenario) else len(ladder) // 2
         default, costs = score({}), climb(len(ladder), start, lambda rung: score(ladder[rung]))
         rung = min(sorted(costs), key=costs.__getitem__)
         best = ladder[rung] if costs[rung] < default else {}
@@ -94,7 +95,8 @@ class Tuner:
 
     def _candidates(self, scenario: Scenario) -> list[dict[str, Any]]:
         """What the user set stays as it is."""
-        update, topology = parse_scheme(scenario.scheme)[0].name, self._bench.world.topology
+        update = parse_scheme(scenario.scheme, scenario.policies).update.name
+        topology = self._bench.world.topology
         if update in _THRESHOLDS:
             given = "=" in scenario.scheme.partition("+")[0]
             return [] if given else [{_THRESHOLDS[update]: step} for step in _STEPS]
@@ -104,9 +106,9 @@ class Tuner:
             return []
         most = min(len(topology), MAX_AREAS)
         counts = {most, *(2**power for power in range(most.bit_length()))}
-        if wants_small_areas(scenario.scheme):  # The number that it would plan for itself.
+        if _wants_small_areas(scenario):  # The number that it would plan for itself.
             world = self._bench.world
-            task = pilot_task(self._bench.scenario, world, world.workload.end)
+            task = pilot_task(draft(self._bench.scenario, world), world.workload.end)
             counts.add(min(area_count(task, scenario.rounds), most))
         return [{"tas": count} for count in sorted(counts)]
 
@@ -125,10 +127,16 @@ def climb(rungs: int, start: int, cost_of: Callable[[int], float]) -> dict[int, 
     return costs
 
 
+def _wants_small_areas(scenario: Scenario) -> bool:
+    return parse_scheme(scenario.scheme, scenario.policies).update_policy.small_areas
+
+
 def _with(scenario: Scenario, setting: dict[str, Any]) -> Scenario:
     for key, value in setting.items():
         if key in _THRESHOLDS.values():
-            scenario = replace(scenario, scheme=with_parameter(scenario.scheme, key, value))
+            scenario = replace(
+                scenario, scheme=with_parameter(scenario.scheme, key, value, scenario.policies)
+            )
         else:
             scenario = replace(scenario, **{key: value})
     return scenario

@@ -11,7 +11,8 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from network_node.schemes import check_scheme, parse_scheme
+from network_node.catalogue import OwnPolicies
+from network_node.schemes import parse_scheme
 from protocol.errors import InputError
 from tools.compare.journal import Journal
 from tools.compare.names import ALL, split_schemes, takes, with_parameter
@@ -20,6 +21,7 @@ from tools.compare.trials import Outcome, Stand, Trial
 from tools.report.page import comparison_html
 from tools.runner.details import Details
 from tools.runner.outputs import Outputs, input_paths, shown_settings
+from tools.runner.planning import draft
 from tools.runner.workers import Work, Workers, open_workers
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.scenario import KEYS, Scenario
@@ -102,8 +104,7 @@ class _Comparison:
             notes, labels = list(world.notes), []
             for label in self.labels:
                 try:
-                    check_scheme(label, scenario.core, world.topology.positions is not None)
-                    trains = any(choice.policy.table for choice in parse_scheme(label))
+                    trains = draft(replace(scenario, scheme=label), world).scheme.tables
                     if trains and not scenario.warmup and not scenario.tables:
                         raise InputError(f"{label} trains on the warm-up; give one, or --tables")
                     labels.append(label)
@@ -122,7 +123,9 @@ class _Comparison:
                 self.runs.append(outcome.result)
                 if outcome.gathered:
                     stand = slot.stand
-                    self.details[label] = outcome.gathered.on(stand.scenario, stand.world)
+                    self.details[label] = outcome.gathered.on(
+                        draft(replace(stand.scenario, scheme=label), stand.world)
+                    )
             elif self.runs:
                 notes = [*notes, self._left_out(label, outcome)]
             else:  # The plainest scheme goes first: the scenario is at fault.
@@ -148,6 +151,7 @@ def compare_with_outputs(
     sets: list[str],
     *,
     schemes: str = "all",
+    policies: OwnPolicies | None = None,
     repeats: int = 1,
     tune: bool = False,
     sweep: str | None = None,
@@ -161,14 +165,14 @@ def compare_with_outputs(
     named = split_schemes(schemes)
     labels = list(dict.fromkeys(s for name in named for s in (ALL if name == "all" else [name])))
     for label in labels:
-        parse_scheme(label)
+        parse_scheme(label, policies)
 
     def load(*more: str) -> Scenario:
-        scenario = load_scenario(scenario_path, dict(options), [*sets, *more])
+        scenario = load_scenario(scenario_path, options, [*sets, *more], policies)
         return scenario if "transport" in scenario.given else replace(scenario, transport="memory")
 
     base = load()
-    points = _sweep_points(sweep, labels)
+    points = _sweep_points(sweep, labels, policies)
     worlds = [(base, points)]
     if any(key in KEYS for key in points[0]):
         worlds = [(load(f"{k}={v}"), [point]) for point in points for k, v in point.items()]
@@ -195,7 +199,7 @@ def compare_with_outputs(
     return result
 
 
-def _sweep_points(sweep: str | None, labels: Sequence[str]) -> list[Point]:
+def _sweep_points(sweep: str | None, labels: Sequence[str], own: OwnPolicies | None) -> list[Point]:
     if sweep is None:
         return [{}]
     key, _, text = sweep.partition("=")
@@ -205,9 +209,9 @@ def _sweep_points(sweep: str | None, labels: Sequence[str]) -> list[Point]:
     if key in ("scheme", "transport", "jobs", "cluster"):
         raise InputError(f"--sweep cannot vary {key}; use --{key.replace('scheme', 'schemes')}")
     if key not in KEYS:
-        if not any(takes(label, key) for label in labels):
+        if not any(takes(label, key, own) for label in labels):
             raise InputError(f"--sweep: {key!r} is no scenario key, and no scheme has it")
         for label in labels:
             for value in values:
-                parse_scheme(with_parameter(label, key, value))
+                parse_scheme(with_parameter(label, key, value, own), own)
     return [{key: value} for value in dict.fromkeys(values)]

@@ -32,9 +32,9 @@ class Journal:
         self._digests: dict[Path, str] = {}
 
     def place(self, scenario: Scenario, trial: Trial) -> Path | None:
-        if self._folder is None:
+        if self._folder is None or scenario.policies:  # A class may change unseen.
             return None
-        own = [Path(choice.name) for choice in parse_scheme(trial.label)]
+        own = [Path(choice.name) for choice in parse_scheme(trial.label).halves]
         inputs = [*input_paths(None, scenario), *(path for path in own if path.suffix == ".py")]
         for path in set(inputs) - self._digests.keys():
             self._digests[path] = input_digest(path)

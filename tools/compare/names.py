@@ -2,6 +2,7 @@
 
 import re
 
+from network_node.catalogue import OwnPolicies
 from network_node.schemes import parse_scheme
 from protocol.errors import InputError
 
@@ -42,16 +43,18 @@ def split_schemes(text: str) -> list[str]:
     return schemes
 
 
-def takes(scheme: str, key: str) -> bool:
-    return any(key in choice.parameters.__struct_fields__ for choice in parse_scheme(scheme))
+def takes(scheme: str, key: str, own: OwnPolicies | None = None) -> bool:
+    return any(
+        key in choice.parameters.__struct_fields__ for choice in parse_scheme(scheme, own).halves
+    )
 
 
-def with_parameter(scheme: str, key: str, value: object) -> str:
+def with_parameter(scheme: str, key: str, value: object, own: OwnPolicies | None = None) -> str:
     """Give the value to each half that has such a parameter."""
-    if not takes(scheme, key):
+    if not takes(scheme, key, own):
         return scheme
     halves = scheme.split("+", 1)
-    choices = parse_scheme(scheme)
+    choices = parse_scheme(scheme, own).halves
     if len(halves) == 1 and key in choices[1].parameters.__struct_fields__:
         halves.append(choices[1].name)
     for index, half in enumerate(halves):

@@ -8,7 +8,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from network_node.policies import RulePolicy
-from network_node.schemes import parse_scheme
 from protocol.errors import InputError
 from tools.compare.bench import Bench, Tuner
 from tools.compare.names import with_parameter
@@ -61,18 +60,23 @@ class Stand:
     def _run(self, trial: Trial) -> Outcome:
         scheme = trial.label
         for key, value in trial.sweep.items():
-            scheme = scheme if key in KEYS else with_parameter(scheme, key, value)
+            scheme = (
+                scheme
+                if key in KEYS
+                else with_parameter(scheme, key, value, self.scenario.policies)
+            )
         scenario = replace(self.scenario, scheme=scheme)
         extras: dict[str, Any] = {"label": trial.label}
         if trial.sweep:
             extras["sweep"] = trial.sweep
         if self._tuner:
             scenario, extras["tuned"] = self._tuner.tuned(scenario)
-        scenario, world = self._bench.prepared(scenario)
-        details = Details(scenario, world) if trial.detailed else None
-        result = emulate(scenario, world, details.log if details else None)
-        by_lists = not issubclass(parse_scheme(scheme)[0].policy, RulePolicy)
-        if by_lists and (bound := lower_bound(scenario, world)):
+        plan = self._bench.prepared(scenario)
+        details = Details(plan) if trial.detailed else None
+        result = emulate(plan, details.log if details else None)
+        update = plan.scheme.update_policy
+        by_lists = not issubclass(update, RulePolicy) and update.phone_rule is None
+        if by_lists and (bound := lower_bound(plan)):
             extras["lower_bound"] = bound
         return Outcome(result | extras, details.gathered() if details else None)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from network_node.schemes import check_scheme
+from network_node.schemes import Scheme, parse_scheme
 from optimizer.borders import plan_for_demand
 from optimizer.task import Task
 from protocol.errors import InputError
@@ -15,8 +15,10 @@ from protocol.tables.file import Tables, encode_tables
 from tools.optimize.export import as_cells_file, as_json
 from tools.runner.making import make_tables
 from tools.runner.outputs import Outputs
-from tools.runner.training import pilot_task, small_areas, wants_small_areas, with_areas
+from tools.runner.pilot import pilot_task
+from tools.runner.planning import small_areas, with_areas
 from tools.runner.workers import open_workers
+from tools.scenarios.plan import Plan
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
 
@@ -30,6 +32,7 @@ def optimize(
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Tables, list[str]]:
     """Write the three files into `out`. Returns the tables, and lines that describe them."""
+    scheme = parse_scheme(scenario.scheme, scenario.policies)
     inputs = (scenario.trace, scenario.cells, scenario.calls)
     with (
         Outputs(Path(path) for path in inputs if path) as outputs,
@@ -44,19 +47,19 @@ def optimize(
             stop = world.workload.start + min(scenario.warmup or span, span)
             if not scenario.warmup:
                 stop = math.nextafter(stop, math.inf)
-            task, lines = pilot_task(scenario, world, stop), list(world.notes)
+            task, lines = pilot_task(Plan(scenario, world, scheme), stop), list(world.notes)
             plan_areas = plan_areas or world.areas_open
         else:
             task, lines = _from_node(scenario, state), []
-        check_scheme(scenario.scheme, scenario.core, task.topology.positions is not None)
+        scheme.check(scenario.core, task.topology.positions is not None)
         if plan_areas or scenario.tas:
             budget = budget and budget / 2
-            tacs = _plan(scenario, replace(task, budget=budget), lines)
+            tacs = _plan(scenario, scheme, replace(task, budget=budget), lines)
             if state is None:
-                task = pilot_task(scenario, with_areas(world, tacs), task.stop)
+                task = pilot_task(Plan(scenario, with_areas(world, tacs), scheme), task.stop)
             else:
                 task = replace(task, topology=task.topology.regrouped(tacs))
-        tables = make_tables(replace(task, budget=budget, progress=progress), scenario.scheme)
+        tables = make_tables(replace(task, budget=budget, progress=progress), scheme)
         if state is None and any("ues" in section for section in tables.sections.values()):
             tables = msgspec.structs.replace(tables, names=tuple(world.workload.names))
         contents = (encode_tables(tables), as_json(tables), as_cells_file(task.topology))
@@ -71,9 +74,9 @@ def optimize(
     return tables, lines
 
 
-def _plan(scenario: Scenario, task: Task, lines: list[str]) -> list[int]:
+def _plan(scenario: Scenario, scheme: Scheme, task: Task, lines: list[str]) -> list[int]:
     """Tracking areas that suit the scheme. Adds to `lines` what was tried."""
-    if wants_small_areas(scenario.scheme):
+    if scheme.update_policy.small_areas:
         tacs = small_areas(scenario, task)
         lines.append(f"{len(set(tacs)):>6,} small areas, merged along the observed moves")
         return tacs

@@ -1,10 +1,11 @@
 """Paging in a 5G AMF with supervised learning and a Markov process."""
 
+from dataclasses import replace
 from typing import Any
 
 from tools.reproduce.findings import Findings, Table
+from tools.runner.planning import draft, resolve
 from tools.runner.run import emulate
-from tools.runner.training import prepare
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
@@ -27,7 +28,7 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
         return load_scenario(None, options, [])
 
     knn = "knn:compare=false" if quick else "knn"
-    _, world = prepare(scenario(knn), build_world(scenario(knn)))
+    trained = resolve(scenario(knn), build_world(scenario(knn)))
     signals = Table(
         "Paging signals, one to each node paged; savings are against the typical profile",
         [
@@ -48,7 +49,8 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
         ("markov, last node first (1/3/1/1)", "markov:profile=1/3/1/1", "-", "-"),
         ("optimal, 3 rounds", "optimal", "-", "-"),
     ]
-    results = [emulate(scenario(policy), world)["paging"] for _, policy, _, _ in runs]
+    plans = [draft(scenario(policy), trained.world) for _, policy, _, _ in runs]
+    results = [emulate(replace(plan, tables=trained.tables))["paging"] for plan in plans]
     for (name, _, total, each), paging in zip(runs, results, strict=True):
         saved = round(100 * (1 - paging["messages"] / results[0]["messages"]), 1)
         per_call = [round(paging[key] / paging["calls"], 2) for key in ("messages", "rounds")]
@@ -67,7 +69,7 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
     ]
     if quick:
         notes.append("The quick form leaves out the comparison of classifiers.")
-    tables = [signals] if quick else [signals, _classifiers(world.tables["knn"])]
+    tables = [signals] if quick else [signals, _classifiers(trained.tables["knn"])]
     return Findings("Probabilistic paging in a 5G AMF", tables, notes)
 
 

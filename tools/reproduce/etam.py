@@ -10,12 +10,12 @@ from optimizer.etam.candidates import connected_sets
 from optimizer.etam.markov import printed_chain
 from optimizer.etam.programmes import Programmes
 from optimizer.etam.traffic import DAY, Traffic
-from optimizer.task import Task
 from protocol.tables.etam_draws import pick, poisson_value
 from protocol.tables.parameters import EtamParameters
 from protocol.topology import Topology
 from tools.reproduce.findings import Findings, Table
-from tools.runner.pilot import observe
+from tools.runner.pilot import pilot_task
+from tools.runner.planning import draft, resolve
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.plan import World
@@ -121,17 +121,16 @@ def _numerical() -> Table:
 
 def _simulate(case: Case, ues: int, hours: float, seed: int) -> _Outcome:
     scenario, world = _setting(case, ues, hours, seed)
-    start, stop = world.workload.start, world.workload.start + scenario.warmup
-    task = Task(world.topology, observe(scenario, world, stop), start, stop, seed)
+    task = pilot_task(draft(scenario, world))
     ue_hours = ues * hours
-    static = emulate(replace(scenario, scheme="static+blanket"), world)["cost"] / ue_hours
+    static = emulate(resolve(replace(scenario, scheme="static+blanket"), world))["cost"] / ue_hours
     outcome = _Outcome(static, {}, [])
     for name, options in _SOLVERS.items():
         section = build(task, {"solver": options.solver})
-        trained = dataclasses.replace(world, tables={"etam": section})
+        plans = [draft(replace(scenario, scheme=f"etam:draw={d}+blanket"), world) for d in _DRAWS]
         results = {
-            draw: emulate(replace(scenario, scheme=f"etam:draw={draw}+blanket"), trained)
-            for draw in _DRAWS
+            draw: emulate(dataclasses.replace(plan, tables={"etam": section}))
+            for draw, plan in zip(_DRAWS, plans, strict=True)
         }
         outcome.costs |= {(name, draw): results[draw]["cost"] / ue_hours for draw in _DRAWS}
         lp, plain = section["lp"], results["plain"]

@@ -12,6 +12,7 @@ from protocol.topology import Topology
 from tools.mobility.calls import DAY
 from tools.reproduce.findings import Findings, Table
 from tools.runner.epochs import EPOCH
+from tools.runner.planning import resolve
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.plan import World
@@ -156,4 +157,4 @@ def _grid() -> list[tuple[float, float]]:
 
 def _run(world: World, policy: str, seed: int, options: dict[str, Any]) -> dict[str, Any]:
     fixed = {"scheme": f"static+{policy}", "core": "2g", "seed": seed, "transport": "memory"}
-    return emulate(load_scenario(None, {**fixed, **options}, []), world)
+    return emulate(resolve(load_scenario(None, {**fixed, **options}, []), world))

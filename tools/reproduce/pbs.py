@@ -12,6 +12,7 @@ from tools.mobility.calls import DAY
 from tools.mobility.people import PERSON_TYPES
 from tools.mobility.streams import Floats
 from tools.reproduce.findings import Findings, Table
+from tools.runner.planning import resolve
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
@@ -121,7 +122,9 @@ def measure(
         world = build_world(scenario)
         for scheme in schemes:
             chosen = replace(scenario, scheme=scheme.name, periodic=60.0 * scheme.periodic)
-            result = emulate(chosen, world, partial(_count, data.counts[scheme][:, row, column]))
+            result = emulate(
+                resolve(chosen, world), partial(_count, data.counts[scheme][:, row, column])
+            )
             data.calls += result["paging"]["calls"]
             data.unanswered += result["paging"]["calls"] - result["paging"]["answered"]
     return data

@@ -12,9 +12,7 @@ from dataclasses import dataclass, field
 
 from protocol.cores import CORES, PAGING_ROUND
 from protocol.messages import MAX_LIST
-from tools.runner.shard import counted_from
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.plan import Plan
 from ue_agent.happenings import Happening
 
 # A profile may page more often than `rounds`, but no policy goes on for this many rounds more.
@@ -28,10 +26,11 @@ class _Path:
     busy_until: float = -math.inf
 
 
-def lower_bound(scenario: Scenario, world: World) -> float:
+def lower_bound(plan: Plan) -> float:
+    scenario, world = plan.scenario, plan.world
     if scenario.loss:
         return 0
-    workload, since = world.workload, counted_from(scenario, world)
+    workload, since = world.workload, plan.counted_from
     longest = 1 if CORES[scenario.core].circuit_switched else MAX_LIST
     search = (scenario.rounds + _SPARE_ROUNDS) * PAGING_ROUND
     troubled = {outage.ue for outage in scenario.outage}

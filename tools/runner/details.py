@@ -7,8 +7,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.plan import Plan
 from ue_agent.radio import Row
 
 SLOTS = 48
@@ -26,9 +25,14 @@ _UPDATES = (
 class Details:
     """Give `log` to `emulate`."""
 
-    def __init__(self, scenario: Scenario, world: World) -> None:
-        self.topology, self.tables, self.names = world.topology, world.tables, world.workload.names
-        self.since = world.workload.start + scenario.warmup
+    def __init__(self, plan: Plan) -> None:
+        scenario, world = plan.scenario, plan.world
+        self.topology, self.tables, self.names = (
+            world.topology,
+            dict(plan.tables),
+            world.workload.names,
+        )
+        self.since = plan.warmup_end
         self.slot_s = max(1.0, world.workload.end - self.since) / SLOTS
         self.costs = [0.0] * SLOTS  # Resent requests count too.
         self.load: Counter[int] = Counter()  # Pages by cell.
@@ -69,9 +73,11 @@ class Gathered(Struct):
     load: dict[int, int]
     days: dict[int, list[Row]]
 
-    def on(self, scenario: Scenario, world: World) -> Details:
-        topology = world.topology.regrouped(self.tacs)
-        world = dataclasses.replace(world, topology=topology, tables=self.tables)
-        details = Details(replace(scenario, warmup=self.warmup), world)
+    def on(self, plan: Plan) -> Details:
+        """`plan` gives the cells and the UEs."""
+        world = dataclasses.replace(plan.world, topology=plan.world.topology.regrouped(self.tacs))
+        details = Details(
+            Plan(replace(plan.scenario, warmup=self.warmup), world, plan.scheme, self.tables)
+        )
         details.costs, details.load, details.days = self.costs, Counter(self.load), self.days
         return details

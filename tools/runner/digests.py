@@ -5,7 +5,7 @@ import secrets
 from functools import cache
 from pathlib import Path
 
-_PACKAGES = ("protocol", "ue_agent", "network_node", "optimizer", "tools")
+_PACKAGES = ("idlemode", "protocol", "ue_agent", "network_node", "optimizer", "tools")
 
 
 @cache

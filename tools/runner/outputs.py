@@ -1,31 +1,17 @@
-"""A run from its options to its files, which appear whole or not at all."""
+"""Output files, which appear whole or not at all."""
 
-import io
-import json
 import os
 import re
 import secrets
-import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import msgspec
 
-from network_node.schemes import check_scheme
 from protocol.errors import IdlemodeError, InputError
-from protocol.schemes.scheme_messages import NAMES as SCHEME_MESSAGES
-from tools.capture.pcap import PcapWriter
-from tools.report.page import as_html
-from tools.runner.details import Details
-from tools.runner.events import EventWriter
-from tools.runner.run import emulate
-from tools.runner.training import prepare
-from tools.runner.workers import open_workers
-from tools.scenarios.loading import load_scenario
-from tools.scenarios.scenario import Scenario
-from ue_agent.radio import Row
+from tools.scenarios.scenario import KEYS, Scenario
 
 
 class Outputs:
@@ -105,85 +91,8 @@ def input_paths(scenario_path: Path | None, scenario: Scenario) -> list[Path]:
 
 
 def shown_settings(scenario: Scenario) -> dict[str, Any]:
-    settings: dict[str, Any] = msgspec.to_builtins(scenario, enc_hook=str)
-    del settings["given"]  # Not a key.
+    settings: dict[str, Any] = msgspec.to_builtins(msgspec.structs.replace(scenario, policies=None))
+    settings = {key: settings[key] for key in KEYS}
     # Reports get passed around, and a broker's URL may hold a password.
     settings["transport"] = re.sub("//.*@", "//", scenario.transport)
     return settings
-
-
-def run_with_outputs(
-    scenario_path: Path | None,
-    options: Mapping[str, Any],
-    sets: list[str],
-    *,
-    out: Path | None = None,
-    events: Path | None = None,
-    pcap: Path | None = None,
-    note: Callable[[str], None] | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> dict[str, Any]:
-    """Emulate a scenario. Every output is opened first, so that a bad path costs no run."""
-    scenario = load_scenario(scenario_path, dict(options), sets)
-    with (
-        Outputs(input_paths(scenario_path, scenario)) as outputs,
-        open_workers(scenario.jobs, scenario.cluster),
-    ):
-        summary_file = outputs.open(out / "summary.json") if out else None
-        report_file = outputs.open(out / "report.html") if out else None
-        events_file = outputs.open(events) if events else None
-        pcap_file = outputs.open(pcap) if pcap else None
-
-        # Late, so that the workers import numpy at the same time.
-        from tools.scenarios.world import build_world
-
-        world = build_world(scenario)
-        untold = list(world.notes)
-
-        def advance(share: float) -> None:
-            # Notes wait until the run is under way, so that a refusal stands alone.
-            while note and untold:
-                note(untold.pop(0))
-            if progress:
-                progress(share)
-
-        began, settings = time.perf_counter(), shown_settings(scenario)
-        table = capture = details = None
-        if report_file:  # The figures need the areas and the warm-up as the run will have them.
-            check_scheme(scenario.scheme, scenario.core, world.topology.positions is not None)
-            scenario, world = prepare(scenario, world)
-            details, settings["warmup"] = Details(scenario, world), scenario.warmup
-        draw = details.log if details else None
-        if events_file:
-            text_file = io.TextIOWrapper(events_file, "utf-8", newline="", write_through=True)
-            table = EventWriter(text_file, world.workload.names, world.topology.names)
-        if pcap_file:
-            capture = PcapWriter(pcap_file, scenario.core)
-
-        def log(rows: list[Row]) -> None:
-            if draw:
-                draw(rows)
-            try:
-                if table:
-                    table.write(rows)
-                if capture:
-                    _capture(capture, rows)
-            except OSError as error:
-                raise IdlemodeError(f"cannot write the messages: {error}") from None
-
-        result = emulate(scenario, world, log if table or capture or draw else None, advance)
-        result["timing"]["wall_s"] = round(time.perf_counter() - began, 3)
-        advance(1.0)
-        if summary_file and report_file:
-            summary_file.write(json.dumps(result, indent=2).encode() + b"\n")
-            page = as_html(result, settings, world.notes, details)
-            report_file.write(page.encode(errors="replace"))
-    return result
-
-
-def _capture(capture: PcapWriter, rows: list[Row]) -> None:
-    """Scheme messages are not standard, so Wireshark would call them malformed."""
-    for moment, _, direction, message, _, payloads in rows:
-        if message not in SCHEME_MESSAGES:
-            for payload in payloads:
-                capture.write(moment, direction, payload)

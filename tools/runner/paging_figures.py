@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from network_node.pager import DELAY, FOUND, LOAD
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.plan import Plan
 
 # Pages that one cell can send in a second. 2G: 9 blocks of 4 TMSIs in each 51-frame multiframe.
 # 4G and 5G: one paging occasion in each 10 ms frame, of 16 and 32 records.
@@ -15,7 +14,7 @@ CAPACITY = {"2g": 153, "4g": 1600, "5g": 3200}
 _HOUR, _DAY = 3600, 86400
 
 
-def paging_figures(scenario: Scenario, world: World, counts: Mapping[str, int]) -> dict[str, Any]:
+def paging_figures(plan: Plan, counts: Mapping[str, int]) -> dict[str, Any]:
     found: Counter[int] = Counter()
     tenths: Counter[int] = Counter()
     load: dict[tuple[int, int], int] = {}
@@ -30,7 +29,7 @@ def paging_figures(scenario: Scenario, world: World, counts: Mapping[str, int]) 
     return {
         "round_shares": [round(found[number] / answered, 6) for number in rounds],
         "paging_delay": _delay(tenths),
-        "paging_load": _busiest(scenario, world, load),
+        "paging_load": _busiest(plan, load),
     }
 
 
@@ -45,16 +44,16 @@ def _delay(tenths: Counter[int]) -> dict[str, float]:
     return {"mean_s": round(total / 10 / max(1, calls), 4), "p95_s": p95 / 10}
 
 
-def _busiest(scenario: Scenario, world: World, load: dict[tuple[int, int], int]) -> dict[str, Any]:
+def _busiest(plan: Plan, load: dict[tuple[int, int], int]) -> dict[str, Any]:
     """The cell and hour of the day with the highest rate, averaged over the counted days."""
-    start, end = world.workload.start + scenario.warmup, world.workload.end
+    start, end = plan.warmup_end, plan.world.workload.end
     # At least a whole hour, or a run's last seconds would pass for its busy hour.
     seconds = [max(_HOUR, _spent(hour, end) - _spent(hour, start)) for hour in range(24)]
     busiest = min(load, key=lambda at: (-load[at] / seconds[at[0]], at), default=None)
     rate = 0.0 if busiest is None else load[busiest] / seconds[busiest[0]]
-    capacity = CAPACITY[scenario.core]
+    capacity = CAPACITY[plan.scenario.core]
     return {
-        "cell": None if busiest is None else world.topology.names[busiest[1]],
+        "cell": None if busiest is None else plan.world.topology.names[busiest[1]],
         "hour_utc": None if busiest is None else busiest[0],
         "pages_per_s": float(f"{rate:.6g}"),
         "capacity_per_s": capacity,

@@ -2,15 +2,16 @@
 
 from functools import partial
 
-from msgspec.structs import replace
+import msgspec
 
 from network_node.policies import Observer
 from network_node.registry import Subscriber
+from network_node.schemes import DEFAULT, parse_scheme
+from optimizer.task import Task
 from protocol.observations import Observation
 from tools.runner.shard import Shard, split
 from tools.runner.workers import current_workers
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.plan import Plan
 
 
 class _Recorder(Observer):
@@ -21,17 +22,27 @@ class _Recorder(Observer):
         self.seen.append(seen)
 
 
-def observe(scenario: Scenario, world: World, stop: float) -> list[Observation]:
-    """What the node has seen before `stop`, by UE and then by time."""
-    plain = replace(scenario, scheme="static+last-cell", report_cells=True)
+def pilot_task(plan: Plan, stop: float | None = None) -> Task:
+    """What the node has seen before `stop`, which is the end of the warm-up unless given."""
+    stop = plan.warmup_end if stop is None else stop
+    scenario = msgspec.structs.replace(plan.scenario, scheme=DEFAULT, report_cells=True)
     workers = current_workers()
-    parts = split(world, workers)
-    found = dict(workers.each(partial(_observe, plain, own, ues, stop) for own, ues in parts))
-    return [seen for index in range(len(parts)) for seen in found.pop(index)]
+    parts = split(Plan(scenario, plan.world, parse_scheme(DEFAULT)), workers)
+    found = dict(workers.each(partial(_observe, own, ues, stop) for own, ues in parts))
+    return Task(
+        plan.world.topology,
+        [seen for index in range(len(parts)) for seen in found.pop(index)],
+        plan.world.workload.start,
+        stop,
+        scenario.seed,
+        plan.setup.update_cost,
+        scenario.timezone,
+        scenario.jobs,
+    )
 
 
-def _observe(scenario: Scenario, world: World, ues: range, stop: float) -> list[Observation]:
-    shard, recorder = Shard(scenario, world, ues, stop=stop), _Recorder()
+def _observe(plan: Plan, ues: range, stop: float) -> list[Observation]:
+    shard, recorder = Shard(plan, ues, stop=stop), _Recorder()
     shard.node.observers.append(recorder)
     shard.run_in_memory()
     return sorted(recorder.seen, key=lambda seen: (seen.imsi, seen.time))

@@ -6,18 +6,15 @@ from protocol.nas import codec
 from protocol.schemes import scheme_messages
 from tools.runner.paging_figures import paging_figures
 from tools.runner.shard import Totals
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.plan import Plan
 
 FORMAT = 1
 _PAGING = ("calls", "answered", "missed", "unreachable", "cells_paged", "rounds")
 _OTHERS = ("retransmissions", "lost", "rejects", "malformed", "implicit_detaches", "registered")
 
 
-def summarise(
-    scenario: Scenario, world: World, periodic: int, totals: Totals, wall_s: float
-) -> dict[str, Any]:
-    counts = totals.counts
+def summarise(plan: Plan, totals: Totals, wall_s: float) -> dict[str, Any]:
+    scenario, world, counts = plan.scenario, plan.world, totals.counts
     messages: dict[str, dict[str, int]] = {}
     for (name, length), count in sorted(totals.sent.items()):
         if scenario.security_header and name not in scheme_messages.NAMES:
@@ -38,7 +35,7 @@ def summarise(
         "ues": len(world.workload.names),
         "cells": len(world.topology),
         "tas": len(world.topology.areas),
-        "periodic_s": periodic,
+        "periodic_s": plan.periodic,
         "warmup_s": scenario.warmup,
         "moves": counts["moves"],
         "updates": {key: counts[key] for key in ("initial", "mobility", "periodic", "forced")},
@@ -47,7 +44,7 @@ def summarise(
             "messages": counts["paging_messages"],
             "bytes": counts["paging_bytes"],
         },
-        **paging_figures(scenario, world, counts),
+        **paging_figures(plan, counts),
         "cost": int(cost) if cost.is_integer() else cost,
         "messages": messages,
         "bytes": sum(entry["bytes"] for entry in messages.values()),

@@ -8,44 +8,32 @@ from functools import partial
 from operator import itemgetter
 from typing import Any, cast
 
-from network_node.node import periodic_timer
-from network_node.schemes import check_scheme, parse_scheme
 from tools.runner.result import summarise
 from tools.runner.shard import Pooled, Step, Totals, run_shard, split
-from tools.runner.training import prepare
 from tools.runner.workers import Workers, open_workers
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.plan import Plan
 from ue_agent.radio import Row
 
 Log = Callable[[list[Row]], None]
 Progress = Callable[[float], None]
 
 
-def emulate(
-    scenario: Scenario, world: World, log: Log | None = None, progress: Progress | None = None
-) -> dict[str, Any]:
+def emulate(plan: Plan, log: Log | None = None, progress: Progress | None = None) -> dict[str, Any]:
     """`log` gets every message, span by span, in order of time and then of UE."""
     began = time.perf_counter()
-    check_scheme(scenario.scheme, scenario.core, world.topology.positions is not None)
-    policy: Any = parse_scheme(scenario.scheme)[0].policy
-    periodic = periodic_timer(scenario.core, scenario.periodic, policy)
-    with open_workers(scenario.jobs, scenario.cluster) as workers:
-        scenario, world = prepare(scenario, world)
-        totals = _run_shards(workers, scenario, world, log, progress)
-    result = summarise(scenario, world, periodic, totals, time.perf_counter() - began)
-    if predicted := world.tables.get(policy.table or "", {}).get("predicted"):
-        days = (world.workload.end - world.workload.start - scenario.warmup) / 86400
+    with open_workers(plan.scenario.jobs, plan.scenario.cluster) as workers:
+        totals = _run_shards(workers, plan, log, progress)
+    result = summarise(plan, totals, time.perf_counter() - began)
+    if predicted := plan.tables.get(plan.scheme.update_policy.table or "", {}).get("predicted"):
+        days = (plan.world.workload.end - plan.warmup_end) / 86400
         result["predicted_cost"] = round(predicted["cost_per_day"] * days)
     return result
 
 
-def _run_shards(
-    workers: Workers, scenario: Scenario, world: World, log: Log | None, progress: Progress | None
-) -> Totals:
-    start, end = world.workload.start, world.workload.end
-    parts = split(world, workers)
-    starts = [partial(run_shard, scenario, own, ues, log is not None) for own, ues in parts]
+def _run_shards(workers: Workers, plan: Plan, log: Log | None, progress: Progress | None) -> Totals:
+    start, end = plan.world.workload.start, plan.world.workload.end
+    parts = split(plan, workers)
+    starts = [partial(run_shard, own, ues, log is not None) for own, ues in parts]
     with closing(workers.in_step(starts)) as shards:
         found = next(shards)
         while isinstance(found[0], Step):

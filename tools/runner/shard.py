@@ -14,7 +14,7 @@ from protocol.records import Down, Up
 from protocol.tally import Tally
 from tools.runner.epochs import before, epoch_ends
 from tools.runner.workers import Workers
-from tools.scenarios.plan import World
+from tools.scenarios.plan import Plan, World
 from tools.scenarios.scenario import Scenario
 from ue_agent.happenings import Event
 from ue_agent.lane import Lane
@@ -57,29 +57,14 @@ def node_settings(scenario: Scenario) -> Settings:
     return Settings(**{key: getattr(scenario, key) for key in shared})
 
 
-def make_node(scenario: Scenario, world: World) -> Node:
-    settings = replace(node_settings(scenario), tables=world.tables)
-    return Node(world.topology, settings, Tally(counted_from(scenario, world)))
-
-
-def counted_from(scenario: Scenario, world: World) -> float:
-    """With no warm-up all counts, even a call that precedes the trace."""
-    return world.workload.start + scenario.warmup if scenario.warmup else float("-inf")
-
-
 class Shard:
     def __init__(
-        self,
-        scenario: Scenario,
-        world: World,
-        ues: range,
-        logging: bool = False,
-        stop: float | None = None,
+        self, plan: Plan, ues: range, logging: bool = False, stop: float | None = None
     ) -> None:
         """With `stop`, the run breaks off just before that time."""
+        scenario, world, since = plan.scenario, plan.world, plan.counted_from
         self._workload, self._ues, self._stop = world.workload, ues, stop
-        self.node = make_node(scenario, world)
-        since = counted_from(scenario, world)
+        self.node = Node(plan.setup, plan.scheme, Tally(since))
         self._tally = Tally(since)
         self._radio = Radio(scenario.core, since, scenario.loss, logging, scenario.service)
         broadcast = self.node.periodic if CORES[scenario.core].circuit_switched else 0
@@ -90,6 +75,7 @@ class Shard:
             broadcast,
             world.topology.positions,
             scenario.timezone,
+            plan.scheme.own_rule,
         )
         self.lanes = [
             Lane(ue, Phone.new(FIRST_IMSI + ue, around), self._radio, f"{scenario.seed}/{name}")
@@ -184,19 +170,19 @@ def for_workers(world: World, workers: Workers, ues: range) -> World:
     return replace(world, workload=world.workload.portable(ues)) if workers.remote else world
 
 
-def split(world: World, workers: Workers) -> list[tuple[World, range]]:
-    """For each worker a range of UEs, in order, and the world as it needs it."""
-    ues = len(world.workload.names)
+def split(plan: Plan, workers: Workers) -> list[tuple[Plan, range]]:
+    """For each worker a range of UEs, in order, and the plan as it needs it."""
+    ues = len(plan.world.workload.names)
     count = max(1, min(workers.count, ues))
     ranges = (range(a, b) for a, b in pairwise(ues * n // count for n in range(count + 1)))
-    return [(for_workers(world, workers, part), part) for part in ranges]
+    return [(replace(plan, world=for_workers(plan.world, workers, part)), part) for part in ranges]
 
 
 def run_shard(
-    scenario: Scenario, world: World, ues: range, logging: bool
+    plan: Plan, ues: range, logging: bool
 ) -> Generator[Step | Totals, Pooled | None, None]:
     """A shard's steps on the scenario's transport, and then its totals."""
-    shard = Shard(scenario, world, ues, logging)
+    shard, scenario = Shard(plan, ues, logging), plan.scenario
     framing: Counter[str] = Counter()
     if scenario.transport == "memory":
         yield from shard.steps()

@@ -2,8 +2,13 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from msgspec.structs import replace
+
+from network_node.catalogue import OwnPolicies
 from protocol.errors import InputError
 from tools.scenarios.scenario import KEYS, Scenario
 from tools.scenarios.values import check_key, convert
@@ -13,7 +18,12 @@ _LAYOUT_KEYS = ("layout", "layout_cells", "cell_radius")
 _MOVE_KEYS = ("mobility", "speed", "cells_per_hour", "pause", "jitter")
 
 
-def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]) -> Scenario:
+def load_scenario(
+    path: Path | None,
+    options: Mapping[str, object],
+    sets: list[str],
+    policies: OwnPolicies | None = None,
+) -> Scenario:
     """Merge the file, the options that are not None and the `KEY=VALUE` sets; the last wins."""
     entries = {} if path is None else _read_file(path)
     for key, value in options.items():
@@ -25,13 +35,15 @@ def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]
             raise InputError(f"--set {item!r}: expected KEY=VALUE")
         entries[key.strip().replace("-", "_")] = (text.strip(), f"--set {item!r}")
 
-    scenario = Scenario(given=tuple(key for key in KEYS if key in entries))
+    values: dict[str, Any] = {}
     for key, (value, origin) in entries.items():
         try:
             check_key(key, KEYS)
-            setattr(scenario, "from_" if key == "from" else key, convert(key, value))
+            values["from_" if key == "from" else key] = convert(key, value)
         except ValueError as error:
             raise InputError(f"{origin}: {error}") from None
+    given = tuple(key for key in KEYS if key in entries)
+    scenario = Scenario(**values, given=given, policies=policies)
     for key in ("ues", "days"):
         if scenario.trace is not None and key in entries:
             raise InputError(
@@ -43,27 +55,23 @@ def load_scenario(path: Path | None, options: dict[str, object], sets: list[str]
             raise InputError(f"{entries[key][1]}: {key} applies to a trace; give --trace")
     origins = {key: origin for key, (_, origin) in entries.items()}
     _check_generated(scenario, origins)
-    _settle_wire(scenario, origins)
-    return scenario
+    return _settle_wire(scenario, origins)
 
 
-def _settle_wire(scenario: Scenario, origins: dict[str, str]) -> None:
+def _settle_wire(scenario: Scenario, origins: dict[str, str]) -> Scenario:
     """Give the keys whose defaults follow from `cost`, `wire` and `handset` their values."""
     if scenario.cost != "cells":
         if scenario.wire == "plain" and "wire" in origins:
             raise InputError(f"{origins['cost']}: a cost in {scenario.cost} needs the full wire")
-        scenario.wire = "full"
-    if scenario.wire == "plain":
-        return
+    elif scenario.wire == "plain":
+        return scenario
     if scenario.core == "2g":
         raise InputError(
             f"{origins.get('wire') or origins['cost']}: the full wire is S1AP or NGAP, "
             "and a 2G core speaks neither; use --core 4g or 5g"
         )
-    if "paging_unit" not in origins:
-        scenario.paging_unit = "site"
-    if "reallocate" not in origins:
-        scenario.reallocate = scenario.handset == "phone"
+    follow = {"wire": "full", "paging_unit": "site", "reallocate": scenario.handset == "phone"}
+    return replace(scenario, **{key: value for key, value in follow.items() if key not in origins})
 
 
 def _check_generated(scenario: Scenario, origins: dict[str, str]) -> None:

@@ -4,6 +4,7 @@ from typing import Literal
 
 import msgspec
 
+from network_node.catalogue import OwnPolicies
 from tools.mobility.people import PERSON_TYPES
 
 FORMAT = 1
@@ -22,11 +23,11 @@ class Outage(msgspec.Struct, frozen=True):
     until: float | None = None
 
 
-class Scenario(msgspec.Struct, kw_only=True):
+class Scenario(msgspec.Struct, kw_only=True, frozen=True):
     """Durations are seconds. `ues` and `days` are None unless the user set them.
 
     `given` is not a key: it names the keys that the user set, so that a command can tell
-    `warmup = 0` from no warm-up given.
+    `warmup = 0` from no warm-up given. Nor is `policies`, the classes that `scheme` may name.
     """
 
     format: int = FORMAT
@@ -83,6 +84,7 @@ class Scenario(msgspec.Struct, kw_only=True):
     report_cells: bool = False
     outage: tuple[Outage, ...] = ()
     given: tuple[str, ...] = ()
+    policies: OwnPolicies | None = None
 
 
-KEYS = tuple(key for key in Scenario.__struct_encode_fields__ if key != "given")
+KEYS = tuple(key for key in Scenario.__struct_encode_fields__ if key not in ("given", "policies"))

@@ -18,13 +18,8 @@ from tools.scenarios.scenario import FORMAT, MAX_AREAS, Outage
 DAILY_CURVE = (2, 1, 1, 1, 1, 2, 4, 8, 13, 17, 19, 19, 18, 17, 17, 18, 19, 20, 19, 17, 14, 11, 7, 4)
 
 _SWITCHES = (
-    "skip_bad_rows",
-    "sweep",
-    "reallocate",
-    "security_header",
-    "report_cells",
-    "near_trace",
-    "keep_areas",
+    *("skip_bad_rows", "sweep", "reallocate", "security_header", "report_cells"),
+    *("near_trace", "keep_areas"),
 )
 _WHOLE_RANGES = {
     "ues": (1, 10_000_000),

@@ -1,0 +1,92 @@
+"""Resolves a scenario into a plan. Its tables and areas come from a file or from the warm-up."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+
+from network_node.schemes import parse_scheme
+from optimizer.task import Task
+from protocol.errors import InputError
+from protocol.tables.file import decode_tables
+from tools.runner.making import make_tables
+from tools.runner.pilot import pilot_task
+from tools.runner.workers import open_workers
+from tools.scenarios.plan import Plan, World
+from tools.scenarios.scenario import MAX_AREAS, Scenario
+
+
+def draft(scenario: Scenario, world: World) -> Plan:
+    """The plan before any training: the world's own areas, and no tables."""
+    scheme = parse_scheme(scenario.scheme, scenario.policies)
+    scheme.check(scenario.core, world.topology.positions is not None)
+    return Plan(scenario, world, scheme)
+
+
+def resolve(scenario: Scenario, world: World) -> Plan:
+    plan = draft(scenario, world)
+    if scenario.tables:
+        plan = _with_file(plan, Path(scenario.tables))
+    lacking = [half.name for name, half in plan.scheme.tables.items() if name not in plan.tables]
+    plan = _with_warmup(plan, lacking)
+    with open_workers(scenario.jobs, scenario.cluster):
+        if plan.world.areas_open:
+            plan = _with_planned_areas(plan)
+        if lacking:
+            plan = replace(plan, tables=make_tables(pilot_task(plan), plan.scheme).sections)
+    return plan
+
+
+def small_areas(scenario: Scenario, task: Task) -> list[int]:
+    from optimizer.small_areas import area_count, plan_small_areas
+
+    return plan_small_areas(task, scenario.tas or min(area_count(task, scenario.rounds), MAX_AREAS))
+
+
+def with_areas(world: World, tacs: list[int]) -> World:
+    return replace(world, topology=world.topology.regrouped(tacs), areas_open=False)
+
+
+def _with_warmup(plan: Plan, lacking: list[str]) -> Plan:
+    """A scheme that must train warms up for half the span unless told otherwise."""
+    scenario, workload = plan.scenario, plan.world.workload
+    span = workload.end - workload.start
+    if lacking and scenario.tables:
+        raise InputError(f"{scenario.tables}: these tables hold nothing for {lacking[0]}")
+    if scenario.warmup > span:
+        raise InputError(
+            f"the warm-up of {scenario.warmup:g} s is longer than the run of {span:g} s, "
+            "so nothing would be counted"
+        )
+    if not lacking or scenario.warmup:
+        return plan
+    if "warmup" in scenario.given:
+        raise InputError(f"{lacking[0]} trains on the warm-up; give one, or --tables")
+    return replace(plan, scenario=msgspec.structs.replace(scenario, warmup=span / 2))
+
+
+def _with_planned_areas(plan: Plan) -> Plan:
+    """With no warm-up the areas stay as position made them, unless the scheme wants small ones."""
+    scenario, world, stop = plan.scenario, plan.world, plan.warmup_end
+    if plan.scheme.update_policy.small_areas and (scenario.warmup or not scenario.tas):
+        unseen = Task(world.topology, [], stop, stop, scenario.seed)
+        tacs = small_areas(scenario, pilot_task(plan) if scenario.warmup else unseen)
+    elif scenario.warmup:
+        from optimizer.borders import plan_for_demand
+
+        tacs = plan_for_demand(pilot_task(plan), scenario.tas).tacs
+    else:
+        return plan
+    return replace(plan, world=with_areas(world, tacs))
+
+
+def _with_file(plan: Plan, path: Path) -> Plan:
+    world, replan = plan.world, "tas" not in plan.scenario.given
+    try:
+        tables = decode_tables(path.read_bytes(), world.topology, replan)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the tables: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    sections = tables.sections_for(world.workload.names)
+    return replace(plan, world=with_areas(world, list(tables.tacs)), tables=sections)
