@@ -9,7 +9,7 @@ import tracemalloc
 from benchmarks.figures import Figure, show
 from network_node.policies import Setup
 from network_node.registry import Subscriber
-from network_node.schemes import build_scheme
+from network_node.schemes import parse_scheme
 from protocol.observations import Observation
 from protocol.topology import Topology
 
@@ -19,10 +19,10 @@ def retained(policy: str, cells: int, transitions: int) -> int:
     topology = Topology([str(cell) for cell in range(cells)], [c // 16 + 1 for c in range(cells)])
     draw = random.Random(1)
     sub = Subscriber(1, registered=True)
-    build_scheme(f"static+{policy}", Setup(topology))  # Imports are not counted.
+    parse_scheme(f"static+{policy}").build(Setup(topology))  # Imports are not counted.
     tracemalloc.start()
     try:
-        _, paging = build_scheme(f"static+{policy}", Setup(topology))
+        _, paging = parse_scheme(f"static+{policy}").build(Setup(topology))
         for _ in range(transitions):
             sub.cell = draw.randrange(cells)
             area = topology.areas[topology.tacs[sub.cell]]

@@ -38,7 +38,7 @@ def test_the_wheel_holds_every_module_and_runs(unpacked: Path, tmp_path: Path) -
             assert (unpacked / module.relative_to(ROOT)).exists()
     code = "import idlemode as i; print(i.run(ues=3, days=0.1)['ues'], i.__file__)"
     done = python(code, unpacked, tmp_path)
-    assert done.stdout == f"3 {unpacked / 'idlemode.py'}\n", done.stderr
+    assert done.stdout == f"3 {unpacked / 'idlemode/__init__.py'}\n", done.stderr
 
 
 def test_importing_is_light(unpacked: Path, tmp_path: Path) -> None:

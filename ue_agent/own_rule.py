@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
+from protocol import plain
 from protocol.schemes import scheme_messages as s
 from protocol.schemes.phone_rule import Cells, PhoneRule
+from ue_agent import saved
 from ue_agent.surroundings import Surroundings
 from ue_agent.trackers import Tracker, Verdict
+
+_GIVEN = ("cells", "given")
 
 
 class _EveryMove(PhoneRule):
@@ -26,6 +30,19 @@ class OwnTracker(Tracker):
         self._own = make(Cells(around.tacs, around.positions))
         self._cell = self._asked = -1
         self._due, self._turn = True, 0
+
+    def save(self) -> saved.Own | None:
+        """A rule that holds more than plain data starts afresh, with an update."""
+        state = {k: v for k, v in vars(self._own).items() if k not in _GIVEN and not callable(v)}
+        try:
+            return saved.Own(plain.flatten([self._cell, self._due, self._asked, self._turn, state]))
+        except TypeError:
+            return None
+
+    def restore(self, kept: saved.Learned) -> None:
+        if isinstance(kept, saved.Own):
+            self._cell, self._due, self._asked, self._turn, state = plain.rebuild(kept.state)
+            vars(self._own).update(state)
 
     def enter(self, now: float, cell: int) -> None:
         if cell != self._cell:

@@ -253,7 +253,7 @@ class Phone:
             if self.owed == "initial" and may_attach and not ruled:
                 self.tracker = None
         elif self.tracker is None or self.tracker.rule != rule:
-            self.tracker = _tracker_for(rule, self.around)
+            self.tracker = tracker_for(rule, self.around)
             self._resume(now)
 
     def _rejected(self, now: float, cause: int, backoff: int | None) -> None:
@@ -371,7 +371,7 @@ class Phone:
         return self._tac() in self.area if self.tracker is None else self._allowed()
 
 
-def _tracker_for(rule: scheme_messages.UpdateRule, around: Surroundings) -> Tracker:
+def tracker_for(rule: scheme_messages.UpdateRule, around: Surroundings) -> Tracker:
     if isinstance(rule, scheme_messages.ProfileRule):
         return ProfileTracker(rule, around)
     if isinstance(rule, scheme_messages.DistanceRule):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 
 from protocol.schemes import scheme_messages as s
+from ue_agent import saved
 from ue_agent.surroundings import Surroundings
 
 
@@ -23,6 +24,13 @@ class Tracker:
 
     def __init__(self, rule: s.UpdateRule, around: Surroundings) -> None:
         self.rule, self.around = rule, around
+
+    def save(self) -> saved.Learned:
+        """What a new tracker of the same rule needs, to go on from here."""
+        return None
+
+    def restore(self, kept: saved.Learned) -> None:
+        """Take back what `save` gave."""
 
     def enter(self, now: float, cell: int) -> None:
         """The UE moved."""
@@ -58,6 +66,13 @@ class MovementTracker(Tracker):
         super().__init__(rule, around)
         self._limit, self._moves = rule.moves, 0
 
+    def save(self) -> saved.Movement:
+        return saved.Movement(self._moves)
+
+    def restore(self, kept: saved.Learned) -> None:
+        assert isinstance(kept, saved.Movement)
+        self._moves = kept.moves
+
     def enter(self, now: float, cell: int) -> None:
         self._moves += 1
 
@@ -81,6 +96,13 @@ class DistanceTracker(Tracker):
         super().__init__(rule, around)
         self._metres = rule.metres
         self._centre = self._asked = -1
+
+    def save(self) -> saved.Distance:
+        return saved.Distance(self._centre, self._asked)
+
+    def restore(self, kept: saved.Learned) -> None:
+        assert isinstance(kept, saved.Distance)
+        self._centre, self._asked = kept.centre, kept.asked
 
     def resume(self, now: float, cell: int) -> None:
         if self._asked < 0:

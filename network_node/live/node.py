@@ -50,7 +50,7 @@ class LiveNode(Observer):
     ) -> None:
         check_scheme(settings.scheme, settings.core, topology.positions is not None)
         self.topology, self.state, self._kept = topology, state, kept_observations
-        self._needs = {c.policy.table for c in parse_scheme(settings.scheme) if c.policy.table}
+        self._needs = set(parse_scheme(settings.scheme).tables)
         reports = settings.report_cells or bool(self._needs)
         self._settings = dataclasses.replace(settings, report_cells=reports)
         self.stats, self.tally = LinkStats(), Tally()

@@ -8,7 +8,7 @@ import msgspec
 
 from protocol.errors import InputError
 from protocol.messages import FIRST_IMSI, MAX_LIST
-from protocol.topology import Topology
+from protocol.topology import Topology, is_area_code
 
 FORMAT = 1
 MAX_BYTES = 256 << 20
@@ -78,11 +78,11 @@ def decode_tables(data: bytes, topology: Topology, replan: bool = False) -> Tabl
         raise InputError("not a table file, or a damaged one") from None
     if tables.cells != fingerprint(topology) or len(tables.tacs) != len(topology):
         raise InputError("the tables were made for other cells")
-    if not replan and tables.tacs != topology.tacs:
+    if not replan and tables.tacs != topology.tacs and not topology.is_renumbered_as(tables.tacs):
         raise InputError("the tables were made for other tracking areas; use their cells.csv")
     known = set(tables.tacs)
-    if not all(0 < tac < 0xFFFE for tac in known):
-        raise InputError("the tables hold a tracking area code outside 1 to 65533")
+    if not all(is_area_code(tac, "5g") for tac in known):
+        raise InputError("the tables hold a tracking area code that no core can carry")
     for tacs in lists:
         if len(tacs) > MAX_LIST:
             raise InputError(f"the tables hold a list of {len(tacs)} areas; the most is {MAX_LIST}")

@@ -9,7 +9,6 @@ from itertools import combinations
 import msgspec
 import numpy as np
 import pytest
-from tools.runner.training import prepare
 
 from network_node.history import STAYS
 from network_node.online import Weights
@@ -18,10 +17,11 @@ from network_node.paging.auto import _split
 from network_node.update._costs import cells_paged, entries
 from protocol.topology import Topology
 from tests.support.paths import ROOT
+from tests.support.runs import emulated
 from tools.compare.bench import Tuner
 from tools.runner import bound
 from tools.runner.bound import lower_bound
-from tools.runner.run import emulate
+from tools.runner.planning import resolve
 from tools.runner.shard import Shard
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
@@ -66,7 +66,7 @@ def test_the_future_changes_nothing(tmp_path):
 
     def log_before_cut(rows):
         log = []
-        emulate(*on_a_line(tmp_path, rows, calls), log.extend)
+        emulated(*on_a_line(tmp_path, rows, calls), log.extend)
         return [row for row in log if row[0] < 20000]
 
     whole = log_before_cut(moves)
@@ -76,7 +76,7 @@ def test_the_future_changes_nothing(tmp_path):
 
 def test_same_counts_over_mqtt(tmp_path):
     first, second = (
-        emulate(*on_a_line(tmp_path, *wanderers(2), transport=transport)) | {"timing": None}
+        emulated(*on_a_line(tmp_path, *wanderers(2), transport=transport)) | {"timing": None}
         for transport in ("memory", "mqtt")
     )
     assert first == second
@@ -87,7 +87,7 @@ def test_a_changed_routine_is_learned(tmp_path):
     moves = commuter(range(5), 0) + commuter(range(5, 12), 20)
     calls = [("a", 86400 * day + 43200) for day in range(12)]
     auto, static = (
-        emulate(*on_a_line(tmp_path, moves, calls, warmup="9d", scheme=scheme))
+        emulated(*on_a_line(tmp_path, moves, calls, warmup="9d", scheme=scheme))
         for scheme in ("auto", "static+optimal")
     )
     assert auto["cost"] < static["cost"] / 5
@@ -95,7 +95,7 @@ def test_a_changed_routine_is_learned(tmp_path):
 
 @pytest.mark.parametrize("core", ["4g", "5g"])
 def test_a_revised_list_survives_loss(tmp_path, core):
-    shard = Shard(*on_a_line(tmp_path, *wanderers(3), loss=0.2, core=core), range(3))
+    shard = Shard(resolve(*on_a_line(tmp_path, *wanderers(3), loss=0.2, core=core)), range(3))
     shard.node.update_policy.revises = lambda sub: True
     shard.run_in_memory()
     assert any("Command" in name for name, _ in shard.totals().sent)
@@ -111,7 +111,9 @@ def test_state_is_bounded(tmp_path):
         return sum(map(numbers, value.values() if isinstance(value, dict) else value))
 
     moves = [("a", 60 * n, n % 40) for n in range(600)]
-    shard = Shard(*on_a_line(tmp_path, moves, [("a", 300 * n + 1) for n in range(100)]), range(1))
+    shard = Shard(
+        resolve(*on_a_line(tmp_path, moves, [("a", 300 * n + 1) for n in range(100)])), range(1)
+    )
     shard.run_in_memory()
     (sub,) = shard.node.registry.subscribers.values()
     assert 2 * STAYS < numbers(sub.memory) <= 2 * STAYS + 40
@@ -119,7 +121,7 @@ def test_state_is_bounded(tmp_path):
 
 def test_a_new_ue_gets_the_areas_around_it_and_is_paged_where_it_was(tmp_path):
     moves = [("a", 0, 20), ("a", 60, 21), ("a", 120, 20), ("a", 180, 19), ("a", 240, 20)]
-    run = emulate(*on_a_line(tmp_path, moves, [("a", 300)]))
+    run = emulated(*on_a_line(tmp_path, moves, [("a", 300)]))
     assert (run["updates"]["mobility"], run["paging"]["rounds"]) == (0, 1)
     assert run["paging"]["cells_paged"] <= 2
 
@@ -127,7 +129,7 @@ def test_a_new_ue_gets_the_areas_around_it_and_is_paged_where_it_was(tmp_path):
 def test_lists_shrink_as_calls_grow(tmp_path):
     moves = wanderers(4)[0]
     rare, frequent = (
-        emulate(*on_a_line(tmp_path, moves, calls, rounds=1))["updates"]["mobility"]
+        emulated(*on_a_line(tmp_path, moves, calls, rounds=1))["updates"]["mobility"]
         for calls in ([("a", 1)], [(ue, 150 * n + 1) for ue in "abc" for n in range(260)])
     )
     assert frequent > 2 * rare
@@ -135,7 +137,7 @@ def test_lists_shrink_as_calls_grow(tmp_path):
 
 @pytest.mark.parametrize(("scheme", "revised"), [("auto", True), ("auto:revise=false", False)])
 def test_revisions_can_be_turned_off(tmp_path, scheme, revised):
-    run = emulate(*on_a_line(tmp_path, *wanderers(5), scheme=scheme))
+    run = emulated(*on_a_line(tmp_path, *wanderers(5), scheme=scheme))
     assert any("Reallocation" in name for name in run["messages"]) == revised
 
 
@@ -144,7 +146,7 @@ def test_revisions_can_be_turned_off(tmp_path, scheme, revised):
 def test_no_call_is_missed_without_positions_or_a_sweep(tmp_path, rounds, areas):
     scenario, world = on_a_line(tmp_path, *wanderers(6), rounds=rounds, sweep=False)
     world.topology = Topology(world.topology.names, [1 + n % areas for n in range(40)])
-    paging = emulate(scenario, world)["paging"]
+    paging = emulated(scenario, world)["paging"]
     assert paging["answered"] == 40
     assert paging["rounds"] <= 40 * rounds
 
@@ -152,7 +154,7 @@ def test_no_call_is_missed_without_positions_or_a_sweep(tmp_path, rounds, areas)
 def test_chances_are_calibrated():
     benchmark = runpy.run_path(str(ROOT / "benchmarks" / "auto.py"))
     keys = "mobility=walk ues=8 days=3 warmup=1d layout_cells=61 calls_per_day=60 cells_per_hour=1"
-    outcomes = sorted(benchmark["first_rounds"](*benchmark["planned"](keys.split())))
+    outcomes = sorted(benchmark["first_rounds"](benchmark["planned"](keys.split())))
     thirds = [part.mean(axis=0) for part in np.array_split(np.array(outcomes), 3)]
     assert thirds[2][1] - thirds[0][1] > 0.25
     assert all(abs(said - seen) < 0.06 for said, seen in thirds)
@@ -200,7 +202,7 @@ def test_the_quick_split_is_the_best(rounds):
 def test_tuning_tries_the_areas_that_auto_would_plan(tmp_path):
     scenario, world = on_a_line(tmp_path, *wanderers(1), warmup=20000)
     tuner = Tuner(scenario, world)
-    own = len(prepare(scenario, replace(world, areas_open=True))[1].topology.areas)
+    own = len(resolve(scenario, replace(world, areas_open=True)).world.topology.areas)
     assert own not in (1, 2, 4, 8, 16, 32, 40)
     assert {"tas": own} in tuner._candidates(scenario)
 
@@ -209,12 +211,12 @@ def test_auto_plans_small_areas_unless_they_are_given(tmp_path):
     def areas(**keys):
         keys = {"scheme": "auto", "ues": 5, "days": 2, "layout_cells": 90} | keys
         scenario = load_scenario(None, keys, [])
-        return len(prepare(scenario, build_world(scenario))[1].topology.areas)
+        return len(resolve(scenario, build_world(scenario)).world.topology.areas)
 
     assert (areas(), areas(tas=7), areas(tas=7, warmup="1d")) == (30, 7, 7)
     assert areas(warmup="1d", calls_per_day=100) > 3 * areas(warmup="1d", calls_per_day=1)
     scenario, world = on_a_line(tmp_path, *wanderers(1), warmup=10000)
-    assert prepare(scenario, world)[1].topology.tacs == world.topology.tacs
+    assert resolve(scenario, world).world.topology.tacs == world.topology.tacs
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -233,27 +235,27 @@ def test_the_bound_is_the_best_of_all_lists_that_know_the_future(tmp_path, monke
         moves.append(("a", time, cell))
         updated = min((cost + 10 for held, cost in costs.items() if cell not in held), default=1e9)
         costs = {held: min(costs.get(held, 1e9), updated) for held in lists if cell in held}
-    assert lower_bound(*on_a_line(tmp_path, moves, calls)) == min(costs.values())
+    assert lower_bound(resolve(*on_a_line(tmp_path, moves, calls))) == min(costs.values())
 
 
 def test_bound_of_a_straight_walk(tmp_path):
     moves = [("a", 1000 * n, n) for n in range(40)]
-    assert lower_bound(*on_a_line(tmp_path, moves, [("a", 5), ("a", 5500)])) == 2 * 10 + 2
+    assert lower_bound(resolve(*on_a_line(tmp_path, moves, [("a", 5), ("a", 5500)]))) == 2 * 10 + 2
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("scheme", ["auto", "neighbours+optimal", "static+last-cell", "etam+auto"])
 def test_no_list_scheme_goes_below_the_bound(tmp_path, seed, scheme):
     run = on_a_line(tmp_path, *wanderers(seed), scheme=scheme, warmup=10000)
-    assert 0 < lower_bound(*run) <= emulate(*run)["cost"]
+    assert 0 < lower_bound(resolve(*run)) <= emulated(*run)["cost"]
 
 
 def test_the_umb_tells_paging_where_a_commuter_is():
     options = {"mobility": "commuter", "ues": 4, "days": 5, "warmup": "3d", "calls_per_day": 3}
     scenario = load_scenario(None, options | {"layout_cells": 91, "transport": "memory"}, [])
-    scenario, world = prepare(scenario, build_world(scenario))
+    world = resolve(scenario, build_world(scenario)).world
     helped, plain = (
-        emulate(msgspec.structs.replace(scenario, scheme=f"pbs+{paging}"), world)["paging"]
+        emulated(msgspec.structs.replace(scenario, scheme=f"pbs+{paging}"), world)["paging"]
         for paging in ("auto-umb", "auto")
     )
     assert helped["answered"] == helped["calls"] == plain["calls"]

@@ -5,13 +5,16 @@ import random
 
 import pytest
 
-from network_node.node import Node, Settings
+from network_node.node import Node
+from network_node.policies import Setup
+from network_node.schemes import parse_scheme
 from protocol import messages as m
 from protocol import records as r
 from protocol.cores import CORES
 from protocol.nas import codec
 from protocol.tally import Tally
 from protocol.topology import Topology
+from tools.runner.planning import resolve
 from tools.runner.shard import Shard
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
@@ -28,10 +31,10 @@ list_cores = pytest.mark.parametrize("core", ["4g", "5g"])
 class Bench:
     """Real UEs and a real node. `drop` names the uplink messages to lose."""
 
-    def __init__(self, core, ues=1, **settings):
+    def __init__(self, core, ues=1, scheme="static+last-cell", **settings):
         self.tally, self.codec = Tally(), codec(core)
         self.counts = self.tally.counts
-        self.node = Node(TOPOLOGY, Settings(core=core, **settings), self.tally)
+        self.node = Node(Setup(TOPOLOGY, core, **settings), parse_scheme(scheme), self.tally)
         self.radio = Radio(core, -math.inf, 0, True, "data")
         broadcast = self.node.periodic if core == "2g" else 0
         around = Surroundings(core, TOPOLOGY.tacs, self.tally, broadcast)
@@ -254,7 +257,7 @@ def test_reject_causes(core, cause, keeps_identity, registered, next_request):
 def test_both_ends_agree_after_loss(core, loss):
     options = {"core": core, "loss": loss, "ues": 25, "periodic": "3h", "transport": "memory"}
     scenario = load_scenario(None, options, [])
-    shard = Shard(scenario, build_world(scenario), range(25))
+    shard = Shard(resolve(scenario, build_world(scenario)), range(25))
     shard.run_in_memory()
     counts = shard.totals().counts
     assert counts["lost"] and counts["retransmissions"]

@@ -9,7 +9,7 @@ import pytest
 from network_node.pager import Pager
 from network_node.policies import Setup
 from network_node.registry import Paging, Subscriber
-from network_node.schemes import build_scheme
+from network_node.schemes import parse_scheme
 from optimizer.knn import build
 from optimizer.task import Task
 from protocol.errors import InputError
@@ -26,7 +26,7 @@ UNTRAINED = build(Task(LINE, [], 0, 0), {})
 
 
 def policy(name, topology=LINE, table=UNTRAINED, **setup):
-    return build_scheme(f"static+{name}", Setup(topology, tables={"knn": table}, **setup))[1]
+    return parse_scheme(f"static+{name}").build(Setup(topology, tables={"knn": table}, **setup))[1]
 
 
 def teach(paging, counts, time=0, kind="response", refresh=True):

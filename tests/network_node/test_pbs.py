@@ -7,8 +7,10 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from network_node.node import Node, Settings
+from network_node.node import Node
 from network_node.paging.pbs import by_nearness
+from network_node.policies import Setup
+from network_node.schemes import parse_scheme
 from protocol import records as r
 from protocol.messages import FIRST_IMSI
 from protocol.schemes import scheme_messages as s
@@ -30,7 +32,7 @@ class Bench:
     """One UE, powered on in cell 0 at midnight."""
 
     def __init__(self, scheme="pbs", core="4g"):
-        self.settings, self.tally = Settings(scheme, core), Tally()
+        self.scheme, self.core, self.tally = scheme, core, Tally()
         self.counts = self.tally.counts
         self.restart()
         self.phone = Phone.new(FIRST_IMSI, Surroundings(core, LINE.tacs, self.tally))
@@ -40,7 +42,7 @@ class Bench:
         self.do(0, Happening.MOVE, 0)
 
     def restart(self):
-        self.node = Node(LINE, self.settings, self.tally)
+        self.node = Node(Setup(LINE, self.core), parse_scheme(self.scheme), self.tally)
 
     @property
     def sub(self):
@@ -165,7 +167,7 @@ def test_the_ends_resynchronise_after_a_restart(core):
 @pytest.mark.parametrize("core", CORES)
 def test_a_ue_drops_the_rule_under_a_node_that_has_none(core):
     bench = Bench(core=core)
-    bench.settings = Settings("static+blanket", core)
+    bench.scheme = "static+blanket"
     bench.restart()
     bench.do(1, Happening.CALL_OUT, wait=5)
     assert bench.phone.tracker is None and bench.phone.registered

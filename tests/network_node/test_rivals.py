@@ -6,11 +6,11 @@ import pytest
 
 from network_node.policies import Setup
 from network_node.registry import Subscriber
-from network_node.schemes import build_scheme
+from network_node.schemes import parse_scheme
 from protocol.errors import InputError
 from protocol.observations import Observation
 from protocol.topology import Topology
-from tools.runner.run import emulate
+from tests.support.runs import emulated
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.timeline import Timeline
@@ -40,7 +40,7 @@ def run(scheme, timelines, **options):
         seed=1,
     )
     scenario = Scenario(scheme=scheme, **{"transport": "memory", **options})
-    result = emulate(scenario, World(LINE, workload, []))
+    result = emulated(scenario, World(LINE, workload, []))
     del result["timing"]
     return result
 
@@ -109,7 +109,7 @@ def rounds(paging, sub, now=0.0):
 
 
 def test_selective_pages_rings():
-    paging = build_scheme("time+selective", Setup(LINE))[1]
+    paging = parse_scheme("time+selective").build(Setup(LINE))[1]
     sub = Subscriber(1, cell=5)
     assert rounds(paging, sub) == [[5], [4, 6], [2, 3, 7, 8, 9]]
     sub.memory["movement"] = 2
@@ -117,7 +117,7 @@ def test_selective_pages_rings():
 
 
 def test_velocity_pages_as_far_as_the_ue_can_have_gone():
-    paging = build_scheme("time+velocity", Setup(LINE))[1]
+    paging = parse_scheme("time+velocity").build(Setup(LINE))[1]
     sub = Subscriber(1, cell=4)
     paging.observe(sub, Observation(1, 100.0, "mobility", 5))
     sub.cell, sub.seen_at = 5, 100.0
@@ -127,4 +127,4 @@ def test_velocity_pages_as_far_as_the_ue_can_have_gone():
 @pytest.mark.parametrize("scheme", ["distance+blanket", "time+selective", "time+velocity"])
 def test_positions_are_needed(scheme):
     with pytest.raises(InputError, match="needs cell positions"):
-        build_scheme(scheme, Setup(Topology(["a"], [1])))
+        parse_scheme(scheme).build(Setup(Topology(["a"], [1])))

@@ -13,7 +13,6 @@ import pytest
 from msgspec.structs import replace as replace_scenario
 from scipy.optimize import linprog
 from scipy.special import pdtr
-from tools.runner.training import prepare
 
 from network_node.policies import Setup
 from network_node.registry import Subscriber
@@ -29,7 +28,9 @@ from protocol.observations import Observation
 from protocol.tables.etam_draws import paging_share, pick, poisson_value, rank_value
 from protocol.tables.parameters import EtamParameters
 from protocol.topology import Topology
+from tests.support.runs import emulated
 from tools.reproduce.etam import reproduce
+from tools.runner.planning import resolve
 from tools.runner.run import emulate
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
@@ -229,9 +230,9 @@ def walkers(ues, days):
 @pytest.mark.parametrize("last_ta", ["true", "false"])
 def test_the_true_chain_and_the_prediction_match_the_emulator(last_ta):
     scheme = f"etam:last_ta={last_ta}+blanket"
-    scenario, world = prepare(Scenario(scheme=scheme, transport="memory"), walkers(8, 16))
-    section = world.tables["etam"]
-    result = emulate(scenario, world)
+    plan = resolve(Scenario(scheme=scheme, transport="memory"), walkers(8, 16))
+    section = plan.tables["etam"]
+    result = emulate(plan)
     assert result["paging"]["missed"] == 0
     for estimate in (section["predicted"], section["markov"]["true"]):
         assert estimate["updates_per_day"] == pytest.approx(result["updates"]["mobility"] / 8, 0.1)
@@ -242,7 +243,7 @@ def test_the_true_chain_and_the_prediction_match_the_emulator(last_ta):
 def test_counts_do_not_depend_on_transport_or_jobs():
     scenario = Scenario(scheme="etam:draw=rank+blanket", transport="memory")
     results = [
-        emulate(replace_scenario(scenario, **change), walkers(4, 1)) | {"timing": None}
+        emulated(replace_scenario(scenario, **change), walkers(4, 1)) | {"timing": None}
         for change in ({}, {"transport": "mqtt"}, {"jobs": 2})
     ]
     assert results[0] == results[1] == results[2]

@@ -13,7 +13,7 @@ import pytest
 import idlemode
 from network_node.policies import Setup
 from network_node.registry import Subscriber
-from network_node.schemes import build_scheme, parse_scheme
+from network_node.schemes import parse_scheme
 from optimizer.learned import build
 from optimizer.learned.classifier import classify
 from optimizer.learned.cutting import plan_routes, route_load
@@ -151,7 +151,7 @@ def commute():
 
 
 def policy(section):
-    return build_scheme("learned+blanket", Setup(LINE, tables={"learned": section}))[0]
+    return parse_scheme("learned+blanket").build(Setup(LINE, tables={"learned": section}))[0]
 
 
 def test_a_ue_gets_route_lists_only_on_its_route_and_at_its_time():
@@ -210,7 +210,7 @@ def test_next_to_no_observations_give_one_area_a_list(seen):
 
 
 def test_policy_and_optimizer_take_the_same_parameters():
-    assert parse_scheme("learned+blanket")[0].parameters == read_options({})
+    assert parse_scheme("learned+blanket").update.parameters == read_options({})
     with pytest.raises(InputError, match="periods"):
         build(commute(), {"periods": 0})
 
@@ -232,8 +232,8 @@ def test_a_malformed_section_is_refused(damage):
 
 
 def test_prediction_is_what_the_node_counts_on_the_same_days():
-    from tools.runner.training import pilot_task
-
+    from tools.runner.pilot import pilot_task
+    from tools.runner.planning import draft
     from tools.runner.run import emulate
     from tools.scenarios.loading import load_scenario
     from tools.scenarios.world import build_world
@@ -241,10 +241,10 @@ def test_prediction_is_what_the_node_counts_on_the_same_days():
     keys = {"ues": 12, "days": 4, "scheme": "learned+blanket", "transport": "memory"}
     scenario = load_scenario(None, keys, [])
     world = build_world(scenario)
-    task = pilot_task(scenario, world, world.workload.end + 1)
+    task = pilot_task(draft(scenario, world), world.workload.end + 1)
     section = build(task, SMALL)
     assert any(ue["routes"] for ue in section["ues"].values())
-    result = emulate(scenario, replace(world, tables={"learned": section}))
+    result = emulate(replace(draft(scenario, world), tables={"learned": section}))
     days = (task.stop - task.start) / DAY
     assert result["paging"]["missed"] == 0
     assert result["cost"] == pytest.approx(section["predicted"]["cost_per_day"] * days, rel=0.01)

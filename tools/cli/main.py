@@ -21,6 +21,7 @@ from tools.cli.run import run
 from tools.cli.schemes import schemes
 from tools.cli.sizes import sizes
 from tools.cli.status import status
+from tools.cli.subscribers import subscribers
 from tools.cli.ue import ue
 
 app = typer.Typer(
@@ -80,8 +81,9 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-_TESTBED = (broker, node, ue, page, status)
-for _command in (run, compare, schemes, optimize, reproduce, *_TESTBED, conformance, decode, sizes):
+_STUDIES = (run, compare, schemes, optimize, reproduce)
+_TESTBED = (broker, node, ue, page, status, subscribers)
+for _command in (*_STUDIES, *_TESTBED, conformance, decode, sizes):
     app.command()(_with_exit_status(_command))
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 
+from protocol.spreadsheet import as_text
 from protocol.tables.file import FORMAT, Tables
 from protocol.topology import Topology
 
@@ -17,9 +18,12 @@ def as_json(tables: Tables) -> bytes:
 def as_cells_file(topology: Topology) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    positions = topology.positions
-    writer.writerow(["cell", *(("x", "y") if positions else ()), "ta", "site"])
+    positions, bscs = topology.positions, topology.own_bscs
+    writer.writerow(
+        ["cell", *(("x", "y") if positions else ()), "ta", "site", *(["bsc"] if bscs else [])]
+    )
     for cell, name in enumerate(topology.names):
         place = positions[cell] if positions else ()
-        writer.writerow([name, *place, topology.tacs[cell], topology.sites[cell]])
+        bsc = [bscs[cell]] if bscs else []
+        writer.writerow([as_text(name), *place, topology.tacs[cell], topology.sites[cell], *bsc])
     return text.getvalue().encode()

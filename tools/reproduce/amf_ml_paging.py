@@ -57,8 +57,8 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
         signals.rows.append([name, total, each, saved, *per_call, paging["missed"]])
     notes = [
         "The paper replays a week of a commercial network, with 200,000 UEs and 1,300 nodes. "
-        f"Ours is the synthetic city: {ues} UEs, {len(world.topology)} nodes of one cell, 24 "
-        f"calls a day, lists of adjacent TAs, {days * 24} hours of which the last "
+        f"Ours is the synthetic city: {ues} UEs, {len(trained.world.topology)} nodes of one cell, "
+        f"24 calls a day, lists of adjacent TAs, {days * 24} hours of which the last "
         f"{12 if quick else 24} count. Far fewer transitions are seen from each node.",
         "Every scheme meets the same calls here, so the saving in total is also the saving per "
         "paging. A negative saving means more signals.",

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
+from protocol.spreadsheet import as_text
 from ue_agent.radio import Row
 
 COLUMNS = ("time", "ue", "direction", "message", "cell", "bytes", "hex")
@@ -19,8 +20,8 @@ class EventWriter:
     """A paging round is one row: its cells and payloads apart by spaces, its bytes summed."""
 
     def __init__(self, file: TextIO, ue_names: Sequence[str], cell_names: Sequence[str]) -> None:
-        self._ue_names = ue_names
-        self._cell_names = cell_names
+        self._ue_names = [as_text(name) for name in ue_names]
+        self._cell_names = [as_text(name) for name in cell_names]
         self._listed = [_in_a_list(name) for name in cell_names]
         self._writer = csv.writer(file, lineterminator="\n")
         self._writer.writerow(COLUMNS)
@@ -32,7 +33,7 @@ class EventWriter:
                 self._ue_names[ue],
                 direction,
                 message,
-                " ".join([self._listed[cell] for cell in cells])
+                as_text(" ".join([self._listed[cell] for cell in cells]))
                 if direction == "page"
                 else self._cell_names[cells[0]],
                 sum(map(len, payloads)),

@@ -9,6 +9,7 @@ from network_node.schemes import parse_scheme
 from optimizer.task import Task
 from protocol.errors import InputError
 from protocol.tables.file import decode_tables
+from protocol.topology import is_area_code
 from tools.runner.making import make_tables
 from tools.runner.pilot import pilot_task
 from tools.runner.workers import open_workers
@@ -88,5 +89,7 @@ def _with_file(plan: Plan, path: Path) -> Plan:
         raise InputError(f"{path}: cannot read the tables: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if not all(is_area_code(tac, plan.scenario.core) for tac in set(tables.tacs)):
+        raise InputError(f"{path}: the tables hold area codes that only a 5G core can carry")
     sections = tables.sections_for(world.workload.names)
     return replace(plan, world=with_areas(world, list(tables.tacs)), tables=sections)

@@ -20,6 +20,7 @@ class World:
     workload: Workload
     notes: list[str]
     areas_open: bool = False  # The tracking areas are ours, so a warm-up may improve them.
+    selection: dict[str, Any] = field(default_factory=dict)  # What was taken from a cell list.
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,8 @@ class Scenario(msgspec.Struct, kw_only=True, frozen=True):
     reallocate: bool = False
     security_header: bool = False
     report_cells: bool = False
+    attach_rate: float = 10.0
+    inactivity: float = 1.0
     outage: tuple[Outage, ...] = ()
     given: tuple[str, ...] = ()
     policies: OwnPolicies | None = None

@@ -32,6 +32,7 @@ _WHOLE_RANGES = {
 _NUMBER_LIMITS = {"days": 3660, "calls_per_day": 86400, "update_cost": 10**9}
 _NUMBER_RANGES = {
     "cell_radius": (10, 100_000),
+    "attach_rate": (0.001, 1_000_000),
     "speed": (0.01, 150),
     "cells_per_hour": (0.01, 1000),
 }
@@ -82,13 +83,15 @@ def convert(key: str, value: object) -> object:
     if key == "loss" or key in _NUMBER_LIMITS:
         return _number(key, value)
     if key in _NUMBER_RANGES:
-        unset = value == "off" and key != "cell_radius"
+        unset = value == "off" and key in ("speed", "cells_per_hour")
         return None if unset else _bounded(key, value, *_NUMBER_RANGES[key])
     if key in _LONGEST:
         seconds = parse_duration(value, key)
         if seconds > parse_duration(_LONGEST[key]):
             raise ValueError(f"{key} must be at most {_LONGEST[key]}, not {value!r}")
         return seconds
+    if key == "inactivity":
+        return _bounded(key, parse_duration(value, key), 0.001, 86400)
     if key in _CHOICES:
         return _choice(key, value, _CHOICES[key])
     if key == "columns":

@@ -10,7 +10,7 @@ import msgspec
 from network_node.live.node import LiveNode
 from tools.runner.result import summarise
 from tools.runner.shard import Totals
-from tools.scenarios.plan import World
+from tools.scenarios.plan import Plan, World
 from tools.scenarios.scenario import Scenario
 
 RATE_BEATS = 10
@@ -48,7 +48,7 @@ class Meter:
         totals.counts["registered"] = sum(sub.registered for sub in subscribers.values())
         totals.mqtt = Counter(dataclasses.asdict(live.stats))
         plain = msgspec.structs.replace(self._scenario, security_header=False, warmup=0.0)
-        result = summarise(plain, self._world, live.node.periodic, totals, now - self._began)
+        result = summarise(Plan(plain, self._world, live.node.scheme), totals, now - self._began)
         result.pop("paging_load", None)
         rates = dict.fromkeys(("updates_per_s", "calls_per_s", "cells_paged_per_s"), 0.0)
         if len(self._history) > 1:

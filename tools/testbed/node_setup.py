@@ -37,7 +37,7 @@ def run_node(
             except OSError as error:
                 raise InputError(f"{scenario.tables}: {error.strerror}") from None
             tacs = decode_tables(data, world.topology, "tas" not in scenario.given).tacs
-            world.topology = world.topology.regrouped(tacs)
+            world = dataclasses.replace(world, topology=world.topology.regrouped(tacs))
         settings = node_settings(scenario)
         if optimize_every:
             settings = dataclasses.replace(settings, report_cells=True)

@@ -40,6 +40,7 @@ async def keep_optimizing(
 def _make(
     topology: Topology, given: Scenario, seen: list[Observation], made: Future[bytes]
 ) -> None:
+    from network_node.schemes import parse_scheme
     from optimizer.task import Task
     from tools.runner.making import make_tables
 
@@ -47,6 +48,6 @@ def _make(
     span = min(times), max(times) + 1
     try:
         task = Task(topology, seen, *span, given.seed, given.update_cost, given.timezone)
-        made.set_result(encode_tables(make_tables(task, given.scheme)))
+        made.set_result(encode_tables(make_tables(task, parse_scheme(given.scheme))))
     except Exception as error:
         made.set_exception(error)

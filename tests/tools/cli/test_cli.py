@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import idlemode
-from network_node.schemes import PAGING_POLICIES, UPDATE_POLICIES
+from network_node.catalogue import PAGING_POLICIES, UPDATE_POLICIES
 
 COMMAND = [sys.executable, "-m", "tools.cli.main"]
 RUN = "run --trace trace.csv --cells cells.csv --calls calls.csv --transport memory"

@@ -9,11 +9,12 @@ from xml.etree import ElementTree
 import pytest
 
 import idlemode
+from tests.support.runs import emulated
 from tools.report import svg
 from tools.report.page import findings_html
 from tools.reproduce.findings import Findings, Table
 from tools.runner.details import Details
-from tools.runner.run import emulate
+from tools.runner.planning import resolve
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 
@@ -52,8 +53,8 @@ def test_the_figures_add_up_to_the_result(core: str) -> None:
     keys: dict[str, object] = {"ues": 4, "core": core, "transport": "memory", "periodic": "3h"}
     scenario = load_scenario(None, keys, ["layout_cells=61"])
     world = build_world(scenario)
-    details = Details(scenario, world)
-    result = emulate(scenario, world, details.log)
+    details = Details(resolve(scenario, world))
+    result = emulated(scenario, world, details.log)
     assert sum(details.costs) == result["cost"]
     assert details.load.total() == result["paging"]["cells_paged"]
 

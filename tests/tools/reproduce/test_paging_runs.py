@@ -4,8 +4,8 @@ import pytest
 
 from network_node.paging._zones import expected_cells
 from tests.support.paths import SHARED
+from tests.support.runs import emulated
 from tools.reproduce import amf_ml_paging, lam
-from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 
@@ -15,7 +15,7 @@ POLICIES = ["profile", "lam", "optimal", "markov", "knn:compare=false"]
 
 def run(**options):
     scenario = load_scenario(None, {"transport": "memory", **options}, [])
-    result = emulate(scenario, build_world(scenario))
+    result = emulated(scenario, build_world(scenario))
     del result["timing"]
     return result
 

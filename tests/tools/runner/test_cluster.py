@@ -11,9 +11,9 @@ import idlemode
 from protocol.errors import IdlemodeError, InputError
 from tests.tools.runner.test_jobs import SMALL, untimed
 from tools.compare.job import compare_with_outputs
+from tools.jobs.run import run_with_outputs
 from tools.optimize.job import optimize
 from tools.runner.cluster import Cluster
-from tools.runner.outputs import run_with_outputs
 from tools.scenarios.loading import load_scenario
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.brute_force import Case, count, counts_of
-from tools.runner.run import emulate
+from tests.support.runs import emulated
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 
@@ -101,7 +101,7 @@ def run(folder, case, update, core, log=None, **options):
         options["warmup"] = f"{case.warmup}s"
     scenario = load_scenario(None, options, [])
     world = build_world(scenario)
-    return emulate(scenario, world, log=log), world
+    return emulated(scenario, world, log=log), world
 
 
 def check(folder, seed, core, seen=None, **options):

@@ -6,7 +6,7 @@ from tests.support.brokers import mosquitto
 from tests.support.brute_force import counts_of
 from tests.support.nas_oracle import parse
 from tests.support.paths import SHARED
-from tools.runner.run import emulate
+from tests.support.runs import emulated
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 
@@ -52,7 +52,7 @@ def check(scheme, warmup, core, transport):
     if warmup != "none":
         options["warmup"] = warmup
     scenario = load_scenario(None, options, [])
-    assert counts_of(emulate(scenario, build_world(scenario))) == reference(scheme, warmup)
+    assert counts_of(emulated(scenario, build_world(scenario))) == reference(scheme, warmup)
 
 
 @needs_data
@@ -88,7 +88,7 @@ def test_pycrate_parses_every_message_of_a_run(core):
     }
     scenario = load_scenario(None, options, [])
     rows = []
-    result = emulate(scenario, build_world(scenario), log=rows.extend)
+    result = emulated(scenario, build_world(scenario), log=rows.extend)
     messages = {
         (name, bytes(payload), direction == "up")
         for _, _, direction, name, _, payloads in rows

@@ -7,7 +7,7 @@ import pytest
 
 from protocol.errors import InputError
 from tests.support.paths import ROOT
-from tools.runner.run import emulate
+from tests.support.runs import emulated
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 from ue_agent.happenings import Happening
@@ -46,7 +46,7 @@ def events_of(world, ues=None):
 def test_examples_run(path):
     load_scenario(path, {}, [])
     scenario = load_scenario(path, {"ues": 4, "days": 1, "warmup": 0, "transport": "memory"}, [])
-    result = emulate(scenario, build_world(scenario))
+    result = emulated(scenario, build_world(scenario))
     assert result["moves"] and result["paging"]["answered"]
     assert scenario.outage or result["paging"]["missed"] == 0
 

@@ -10,9 +10,10 @@ from contextlib import closing
 
 import pytest
 
+from network_node.catalogue import PAGING_POLICIES, UPDATE_POLICIES
 from network_node.live.node import LiveNode
 from network_node.node import Settings
-from network_node.schemes import PAGING_POLICIES, UPDATE_POLICIES, parse_scheme
+from network_node.schemes import parse_scheme
 from optimizer.task import Task
 from protocol import frames
 from protocol import records as r
@@ -162,9 +163,9 @@ def simulate(folder, scheme, seed):
     with closing(Bed(folder, seed, scheme, core)) as bed:
         bed.trouble = 0.2
         bed.live(8)
-        if any(choice.policy.table for choice in parse_scheme(scheme)):
+        if parse_scheme(scheme).tables:
             task = Task(GRID, observations(bed.node.state), 0.0, bed.host.time + 1, budget=1.0)
-            bed.node.take_tables(encode_tables(make_tables(task, scheme)))
+            bed.node.take_tables(encode_tables(make_tables(task, parse_scheme(scheme))))
         assert bed.node.node.settings.scheme == scheme
         bed.live(10)
         bed.check_all_answer()
