@@ -145,8 +145,8 @@ def test_revisions_can_be_turned_off(tmp_path, scheme, revised):
 @pytest.mark.parametrize("areas", [1, 2, 20])
 def test_no_call_is_missed_without_positions_or_a_sweep(tmp_path, rounds, areas):
     scenario, world = on_a_line(tmp_path, *wanderers(6), rounds=rounds, sweep=False)
-    world.topology = Topology(world.topology.names, [1 + n % areas for n in range(40)])
-    paging = emulated(scenario, world)["paging"]
+    topology = Topology(world.topology.names, [1 + n % areas for n in range(40)])
+    paging = emulated(scenario, replace(world, topology=topology))["paging"]
     assert paging["answered"] == 40
     assert paging["rounds"] <= 40 * rounds
 

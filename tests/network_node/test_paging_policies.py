@@ -165,7 +165,7 @@ def test_transitions_decay(decay, first):
 def test_pager_keeps_to_the_subscribers_area_and_splits_long_messages():
     topology = Topology([str(n) for n in range(40)], range(1, 41), None, [0] * 40)
     tally = Tally()
-    pager = Pager("4g", topology, policy("blanket", topology), True, tally)
+    pager = Pager(Setup(topology), policy("blanket", topology), tally)
     sub = Subscriber(1, tmsi=1, tacs=(1,), area=tuple(range(35)), cell=0)
     pager.begin(sub, 0, 0, "voice")
     assert sub.paging.service == "voice"

@@ -52,7 +52,7 @@ def test_the_largest_umb_fits():
     assert s.decode(s.encode(message)) == message
 
 
-@pytest.mark.parametrize("text", ["3f05", "3f0200", "5f030801", "5f0300a00b", "6f03", "7f00"])
+@pytest.mark.parametrize("text", ["3f06", "3f0200", "5f030801", "5f0300a00b", "6f03", "9f00"])
 def test_values_out_of_range_are_refused(text):
     with pytest.raises(DecodeError):
         s.decode(bytes.fromhex(text))
