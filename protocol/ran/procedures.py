@@ -1,0 +1,160 @@
+"""The code, criticality and message names of each procedure of TS 36.413 and TS 38.413."""
+
+S1AP_PROCEDURES = """
+0 r HandoverRequired HandoverCommand HandoverPreparationFailure
+1 r HandoverRequest HandoverRequestAcknowledge HandoverFailure
+2 i HandoverNotify
+3 r PathSwitchRequest PathSwitchRequestAcknowledge PathSwitchRequestFailure
+4 r HandoverCancel HandoverCancelAcknowledge
+5 r E-RABSetupRequest E-RABSetupResponse
+6 r E-RABModifyRequest E-RABModifyResponse
+7 r E-RABReleaseCommand E-RABReleaseResponse
+8 i E-RABReleaseIndication
+9 r InitialContextSetupRequest InitialContextSetupResponse InitialContextSetupFailure
+10 i Paging
+11 i DownlinkNASTransport
+12 i InitialUEMessage
+13 i UplinkNASTransport
+14 r Reset ResetAcknowledge
+15 i ErrorIndication
+16 i NASNonDeliveryIndication
+17 r S1SetupRequest S1SetupResponse S1SetupFailure
+18 i UEContextReleaseRequest
+19 i DownlinkS1cdma2000tunnelling
+20 i UplinkS1cdma2000tunnelling
+21 r UEContextModificationRequest UEContextModificationResponse UEContextModificationFailure
+22 i UECapabilityInfoIndication
+23 r UEContextReleaseCommand UEContextReleaseComplete
+24 i ENBStatusTransfer
+25 i MMEStatusTransfer
+26 i DeactivateTrace
+27 i TraceStart
+28 i TraceFailureIndication
+29 r ENBConfigurationUpdate ENBConfigurationUpdateAcknowledge ENBConfigurationUpdateFailure
+30 r MMEConfigurationUpdate MMEConfigurationUpdateAcknowledge MMEConfigurationUpdateFailure
+31 i LocationReportingControl
+32 i LocationReportingFailureIndication
+33 i LocationReport
+34 i OverloadStart
+35 r OverloadStop
+36 r WriteReplaceWarningRequest WriteReplaceWarningResponse
+37 i ENBDirectInformationTransfer
+38 i MMEDirectInformationTransfer
+39 i PrivateMessage
+40 i ENBConfigurationTransfer
+41 i MMEConfigurationTransfer
+42 i CellTrafficTrace
+43 r KillRequest KillResponse
+44 i DownlinkUEAssociatedLPPaTransport
+45 i UplinkUEAssociatedLPPaTransport
+46 i DownlinkNonUEAssociatedLPPaTransport
+47 i UplinkNonUEAssociatedLPPaTransport
+48 r UERadioCapabilityMatchRequest UERadioCapabilityMatchResponse
+49 i PWSRestartIndication
+50 r E-RABModificationIndication E-RABModificationConfirm
+51 i PWSFailureIndication
+52 r RerouteNASRequest
+53 r UEContextModificationIndication UEContextModificationConfirm
+54 r ConnectionEstablishmentIndication
+55 r UEContextSuspendRequest UEContextSuspendResponse
+56 r UEContextResumeRequest UEContextResumeResponse UEContextResumeFailure
+57 i NASDeliveryIndication
+58 r RetrieveUEInformation
+59 r UEInformationTransfer
+60 r ENBCPRelocationIndication
+61 r MMECPRelocationIndication
+62 i SecondaryRATDataUsageReport
+63 r UERadioCapabilityIDMappingRequest UERadioCapabilityIDMappingResponse
+64 i HandoverSuccess
+65 r ENBEarlyStatusTransfer
+66 i MMEEarlyStatusTransfer
+"""
+
+NGAP_PROCEDURES = """
+0 r AMFConfigurationUpdate AMFConfigurationUpdateAcknowledge AMFConfigurationUpdateFailure
+1 i AMFStatusIndication
+2 i CellTrafficTrace
+3 i DeactivateTrace
+4 i DownlinkNASTransport
+5 i DownlinkNonUEAssociatedNRPPaTransport
+6 i DownlinkRANConfigurationTransfer
+7 i DownlinkRANStatusTransfer
+8 i DownlinkUEAssociatedNRPPaTransport
+9 i ErrorIndication
+10 r HandoverCancel HandoverCancelAcknowledge
+11 i HandoverNotify
+12 r HandoverRequired HandoverCommand HandoverPreparationFailure
+13 r HandoverRequest HandoverRequestAcknowledge HandoverFailure
+14 r InitialContextSetupRequest InitialContextSetupResponse InitialContextSetupFailure
+15 i InitialUEMessage
+16 i LocationReportingControl
+17 i LocationReportingFailureIndication
+18 i LocationReport
+19 i NASNonDeliveryIndication
+20 r NGReset NGResetAcknowledge
+21 r NGSetupRequest NGSetupResponse NGSetupFailure
+22 i OverloadStart
+23 r OverloadStop
+24 i Paging
+25 r PathSwitchRequest PathSwitchRequestAcknowledge PathSwitchRequestFailure
+26 r PDUSessionResourceModifyRequest PDUSessionResourceModifyResponse
+27 r PDUSessionResourceModifyIndication PDUSessionResourceModifyConfirm
+28 r PDUSessionResourceReleaseCommand PDUSessionResourceReleaseResponse
+29 r PDUSessionResourceSetupRequest PDUSessionResourceSetupResponse
+30 i PDUSessionResourceNotify
+31 i PrivateMessage
+32 r PWSCancelRequest PWSCancelResponse
+33 i PWSFailureIndication
+34 i PWSRestartIndication
+35 r RANConfigurationUpdate RANConfigurationUpdateAcknowledge RANConfigurationUpdateFailure
+36 r RerouteNASRequest
+37 i RRCInactiveTransitionReport
+38 i TraceFailureIndication
+39 i TraceStart
+40 r UEContextModificationRequest UEContextModificationResponse UEContextModificationFailure
+41 r UEContextReleaseCommand UEContextReleaseComplete
+42 i UEContextReleaseRequest
+43 r UERadioCapabilityCheckRequest UERadioCapabilityCheckResponse
+44 i UERadioCapabilityInfoIndication
+45 i UETNLABindingReleaseRequest
+46 i UplinkNASTransport
+47 i UplinkNonUEAssociatedNRPPaTransport
+48 i UplinkRANConfigurationTransfer
+49 i UplinkRANStatusTransfer
+50 i UplinkUEAssociatedNRPPaTransport
+51 r WriteReplaceWarningRequest WriteReplaceWarningResponse
+52 i SecondaryRATDataUsageReport
+53 i UplinkRIMInformationTransfer
+54 i DownlinkRIMInformationTransfer
+55 r RetrieveUEInformation
+56 r UEInformationTransfer
+57 r RANCPRelocationIndication
+58 r UEContextResumeRequest UEContextResumeResponse UEContextResumeFailure
+59 r UEContextSuspendRequest UEContextSuspendResponse UEContextSuspendFailure
+60 r UERadioCapabilityIDMappingRequest UERadioCapabilityIDMappingResponse
+61 i HandoverSuccess
+62 r UplinkRANEarlyStatusTransfer
+63 i DownlinkRANEarlyStatusTransfer
+64 r AMFCPRelocationIndication
+65 r ConnectionEstablishmentIndication
+66 r BroadcastSessionModificationRequest BroadcastSessionModificationResponse \
+    BroadcastSessionModificationFailure
+67 r BroadcastSessionReleaseRequest BroadcastSessionReleaseResponse
+68 r BroadcastSessionSetupRequest BroadcastSessionSetupResponse BroadcastSessionSetupFailure
+69 r DistributionSetupRequest DistributionSetupResponse DistributionSetupFailure
+70 r DistributionReleaseRequest DistributionReleaseResponse
+71 r MulticastSessionActivationRequest MulticastSessionActivationResponse \
+    MulticastSessionActivationFailure
+72 r MulticastSessionDeactivationRequest MulticastSessionDeactivationResponse
+73 r MulticastSessionUpdateRequest MulticastSessionUpdateResponse MulticastSessionUpdateFailure
+74 i MulticastGroupPaging
+75 r BroadcastSessionReleaseRequired
+76 r TimingSynchronisationStatusRequest TimingSynchronisationStatusResponse \
+    TimingSynchronisationStatusFailure
+77 i TimingSynchronisationStatusReport
+78 r MTCommunicationHandlingRequest MTCommunicationHandlingResponse \
+    MTCommunicationHandlingFailure
+79 i RANPagingRequest
+80 r BroadcastSessionTransportRequest BroadcastSessionTransportResponse \
+    BroadcastSessionTransportFailure
+"""
