@@ -100,7 +100,7 @@ def compare(
 
     `sweep` is `{"tas": [4, 8, 16]}`, or the text `"tas=4,8,16"`. The rest is as for `run`.
     """
-    from tools.compare.job import compare_with_outputs
+    from tools.jobs.compare import compare_with_outputs
 
     own = OwnPolicies()
     names = [schemes] if isinstance(schemes, str) else [scheme_text(one, own) for one in schemes]

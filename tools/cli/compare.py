@@ -34,8 +34,8 @@ def compare(
     **shared: Any,
 ) -> None:
     """Rank several schemes on the same moves and calls."""
-    from tools.compare.job import compare_with_outputs
-    from tools.compare.ranking import as_text
+    from tools.jobs.compare import compare_with_outputs
+    from tools.report.comparison import as_text
     from tools.runner.workers import collect_rarely
 
     collect_rarely()

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from tools.compare import ranking
-from tools.report import figures
+from tools.report import comparison, figures
 from tools.report.figures import Figure
 from tools.report.tables import Table, headline, tables, verdict
 from tools.reproduce.findings import Findings
@@ -131,14 +131,14 @@ def comparison_html(
     point, first = next(iter(rankings.items()))
     where = f" at {point}" if point else ""
     body = [
-        _verdict(f"{at}: {ranking.verdict(ranked)}" if at else ranking.verdict(ranked))
+        _verdict(f"{at}: {comparison.verdict(ranked)}" if at else comparison.verdict(ranked))
         for at, ranked in rankings.items()
     ]
     for at, ranked in rankings.items():
-        body += [_tag("h2", at), _numbers(ranking.ranked_table(ranked))]
+        body += [_tag("h2", at), _numbers(comparison.ranked_table(ranked))]
     logged = {s.label: details[s.label] for s in first if s.label in details}
     body += [
-        _tag("p", *ranking.legend(runs)),
+        _tag("p", *comparison.legend(runs)),
         _figures(figures.sweep_curves(rankings)),
         _tag("h2", f"The schemes{where}"),
         _figures(figures.trade_off(first), figures.cost_over_time(logged)),

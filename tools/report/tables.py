@@ -1,6 +1,6 @@
 """The tables of a result, which the terminal and the report both show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
@@ -13,15 +13,6 @@ class Table(NamedTuple):
 
 def number(value: float) -> str:
     return f"{value:.2g}" if 0 < value < 0.01 else f"{value:,.2f}".removesuffix(".00")
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Lines with the first column to the left, and the others to the right."""
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return [
-        "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-        for label, *cells in rows
-    ]
 
 
 def _row(label: str, *numbers: float) -> tuple[str, ...]:

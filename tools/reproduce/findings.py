@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tools.report.tables import aligned
+from tools.runner.columns import aligned
 
 
 @dataclass

@@ -11,7 +11,8 @@ from network_node.schemes import parse_scheme
 from tests.support.paths import ROOT
 from tools.cli.main import app
 from tools.compare.names import ALL, split_schemes, with_parameter
-from tools.compare.ranking import as_csv, margin
+from tools.compare.ranking import margin
+from tools.report.comparison import as_csv
 
 SMALL: dict[str, Any] = {"ues": 4, "days": 1, "layout_cells": 19}
 OWN = ROOT / "examples" / "own_policy.py"

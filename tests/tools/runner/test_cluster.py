@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 import idlemode
 from protocol.errors import IdlemodeError, InputError
 from tests.tools.runner.test_jobs import SMALL, untimed
-from tools.compare.job import compare_with_outputs
+from tools.jobs.compare import compare_with_outputs
 from tools.jobs.run import run_with_outputs
 from tools.optimize.job import optimize
 from tools.runner.cluster import Cluster

@@ -8,8 +8,8 @@ import pytest
 
 import idlemode
 from protocol.errors import IdlemodeError, InputError
-from tools.compare.job import compare_with_outputs
 from tools.compare.trials import Stand
+from tools.jobs.compare import compare_with_outputs
 from tools.runner.workers import open_workers
 
 SMALL = {"ues": 13, "days": 1, "layout_cells": 61, "tas": 8, "transport": "memory"}
