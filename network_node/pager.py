@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from network_node.policies import PagingPolicy, Setup
 from network_node.registry import Paging, Subscriber
-from protocol.cores import PAGING_ROUND
+from protocol.cores import CORES, PAGING_ROUND
 from protocol.messages import MAX_LIST, TempId
 from protocol.ran.paging import encode_page
 from protocol.records import Page
@@ -44,6 +44,8 @@ class Pager:
         kept = min(4096, max(64, 4_000_000 // max(1, len(topology))))
         self._area = lru_cache(4096)(topology.cells_in)
         self._by_site = lru_cache(kept)(self._group_by_site)
+        self._reached = tuple if setup.units.are_cells else setup.units.reached
+        self._receivers = topology.bscs if CORES[setup.core].circuit_switched else topology.sites
         self._load_keys = [_LoadKeys(hour) for hour in range(24)]
 
     def begin(self, sub: Subscriber, now: float, seconds: float, service: str = "data") -> None:
@@ -103,16 +105,19 @@ class Pager:
         last: Cells = ()
         for cells in self._policy.rounds(sub, area, now):
             if cells:
-                last = tuple(cells)
+                last = self._reached(cells)
                 yield last
         if self._sweep and not set(last).issuperset(area):
-            yield area
+            yield self._reached(area)
 
     def _group_by_site(self, cells: Cells) -> list[tuple[Cells, int, Cells]]:
-        """A site's message names up to 16 paged TAs. Returns (TACs, sites, cells) for each."""
+        """A site's message names up to 16 paged TAs. Returns (TACs, sites, cells) for each.
+
+        In 2G the message goes to a BSC instead.
+        """
         sites: dict[int, list[int]] = {}
         for cell in cells:
-            sites.setdefault(self._topology.sites[cell], []).append(cell)
+            sites.setdefault(self._receivers[cell], []).append(cell)
         tac_of = self._topology.tacs
         groups: dict[Cells, list[list[int]]] = {}
         for members in sites.values():

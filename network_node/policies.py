@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from operator import itemgetter
 from typing import Any, ClassVar, Self, cast, final
 
@@ -13,6 +14,7 @@ import msgspec
 from network_node.registry import Subscriber
 from protocol.errors import InputError
 from protocol.observations import Observation
+from protocol.paging_units import PagingUnits
 from protocol.schemes.phone_rule import PhoneRule
 from protocol.schemes.scheme_messages import (
     OwnAnswer,
@@ -31,7 +33,8 @@ Evidence = Mapping[tuple[int, ...], int]
 class Setup:
     """How a node is set up. But for the topology, each field is the scenario key of that name.
 
-    `tables` holds the optimizer's sections by name, as plain data.
+    `tables` holds the optimizer's sections by name, as plain data. `update_cost` is the price of an
+    update on the scale of `units`: in cells, or in Paging messages if `cost` is not in cells.
     """
 
     topology: Topology
@@ -47,6 +50,10 @@ class Setup:
     report_cells: bool = False
     paging_unit: str = "cell"
     cost: str = "cells"
+
+    @cached_property
+    def units(self) -> PagingUnits:
+        return PagingUnits(self.topology, self.paging_unit, self.cost)
 
 
 class Observer:

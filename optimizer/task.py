@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from protocol.observations import Observation
+from protocol.paging_units import PagingUnits
 from protocol.topology import Topology
 
 Each = Callable[[Iterable[Callable[[], Any]]], Iterator[tuple[int, Any]]]
@@ -35,3 +37,10 @@ class Task:
     budget: float | None = None
     progress: Callable[[float], None] | None = None
     each: Each = _in_turn
+    paging_unit: str = "cell"
+    cost: str = "cells"
+
+    @cached_property
+    def units(self) -> PagingUnits:
+        """What paging costs, on the scale of `update_cost`."""
+        return PagingUnits(self.topology, self.paging_unit, self.cost)

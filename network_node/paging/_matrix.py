@@ -56,7 +56,10 @@ class MatrixParameters(Parameters, frozen=True):
 
 
 class MatrixPolicy(PagingPolicy):
-    """Counts page responses by last known cell and answering cell. Only those seen are stored."""
+    """Counts page responses by last known cell and answering cell. Only those seen are stored.
+
+    Where a round pages whole sites, the first cell of each stands for it.
+    """
 
     learns = True
 
@@ -67,15 +70,16 @@ class MatrixPolicy(PagingPolicy):
         self._rows: dict[tuple[int, int], dict[int, int]] = {}  # By window and last known cell.
         self._totals: Counter[tuple[int, int]] = Counter()
         self._plans = Plans()
+        self._first = setup.units.of
 
     @abstractmethod
-    def split(self, p: Sequence[float]) -> list[int]:
-        """The zones' sizes, for probabilities that come largest first."""
+    def split(self, p: Sequence[float], prices: Sequence[int]) -> list[int]:
+        """The zones' sizes, for probabilities that come largest first for their price."""
 
     def observe(self, sub: Subscriber, seen: Observation) -> None:
         if seen.kind == "response":
             for window in {_ALWAYS, self._window(seen.time)}:
-                self.evidence[window, sub.cell, seen.cell] += 1
+                self.evidence[window, self._first[sub.cell], self._first[seen.cell]] += 1
 
     def learn(self, evidence: Evidence) -> None:
         for (window, last, cell), count in evidence.items():
@@ -84,7 +88,7 @@ class MatrixPolicy(PagingPolicy):
             self._totals[window, last] += count
 
     def rounds(self, sub: Subscriber, area: Cells, now: float) -> Iterable[Sequence[int]]:
-        last = sub.cell
+        last = self._first[sub.cell]
         key = (self._window(now), last)
         if key not in self._rows:
             key = (_ALWAYS, last)
@@ -97,14 +101,15 @@ class MatrixPolicy(PagingPolicy):
         prior = self._prior if any(counts) else 1.0
         guesses = self._guess(len(cells))
         weights = [count + prior * guess for count, guess in zip(counts, guesses, strict=True)]
-        order = sorted(range(len(cells)), key=weights.__getitem__, reverse=True)
+        prices = list(map(self.setup.units.price_of, cells))
+        order = sorted(range(len(cells)), key=lambda i: weights[i] / prices[i], reverse=True)
         total = sum(weights)
-        sizes = self.split([weights[i] / total for i in order])
+        sizes = self.split([weights[i] / total for i in order], [prices[i] for i in order])
         borders = pairwise(accumulate(sizes, initial=0))
         return tuple(tuple(sorted(cells[i] for i in order[start:end])) for start, end in borders)
 
     def nearest_first(self, last: int, area: Cells) -> list[int]:
-        positions = self.topology.positions
+        positions, area = self.topology.positions, tuple(self.setup.units.among(area))
         if positions is None:
             return sorted(area, key=lambda cell: cell != last)
         here = positions[last]

@@ -52,27 +52,29 @@ def multi_step(p: Sequence[float], rounds: int) -> list[int]:
     return _sizes(borders)
 
 
-def best_split(p: Sequence[float], rounds: int) -> list[int]:
+def best_split(p: Sequence[float], rounds: int, prices: Sequence[int] = ()) -> list[int]:
     """The split into at most `rounds` zones with the least mean, in time rounds * len(p).
 
     A zone from i to j is spared with chance before[i], which saves (j - i) * before[i] cells.
     That is a line in j whose slope grows with i, so the best i lies on an upper envelope.
     `answer` scales every saving alike, and does not change the best split.
+    With `prices`, a zone costs the sum of its members', and `p` is in order of chance over price.
     """
+    paid = [0, *accumulate(prices)] if prices else range(len(p) + 1)
     before = [0.0, *accumulate(p)]
     saved = [0.0] * len(before)
     choices = []
     for _ in range(min(rounds, len(p)) - 1):
         envelope: deque[tuple[float, float, int]] = deque()
         choice = []
-        for j, slope in enumerate(before):
-            _add_line(envelope, slope, saved[j] - j * slope, j)
+        for j, (slope, x) in enumerate(zip(before, paid, strict=True)):
+            _add_line(envelope, slope, saved[j] - x * slope, j)
             while len(envelope) > 1 and (
-                (envelope[1][0] - envelope[0][0]) * j > envelope[0][1] - envelope[1][1] + TOLERANCE
+                (envelope[1][0] - envelope[0][0]) * x > envelope[0][1] - envelope[1][1] + TOLERANCE
             ):
                 envelope.popleft()
             best_slope, offset, start = envelope[0]
-            saved[j] = best_slope * j + offset
+            saved[j] = best_slope * x + offset
             choice.append(start)
         choices.append(choice)
     borders = [len(p)]

@@ -46,7 +46,7 @@ class Lam(MatrixPolicy):
             zones = super().plan(row, last, area)
         return tuple(accumulate(zones)) if self._given.repeat else zones
 
-    def split(self, p: Sequence[float]) -> list[int]:
+    def split(self, p: Sequence[float], prices: Sequence[int]) -> list[int]:
         given = self._given
         if given.algorithm == "1":
             return _zones.by_threshold(p, given.threshold)

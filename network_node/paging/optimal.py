@@ -11,8 +11,8 @@ class Optimal(MatrixPolicy):
 
     parameters = MatrixParameters
 
-    def split(self, p: Sequence[float]) -> list[int]:
-        return best_split(p, self.setup.rounds)
+    def split(self, p: Sequence[float], prices: Sequence[int]) -> list[int]:
+        return best_split(p, self.setup.rounds, prices)
 
 
 POLICY = Optimal

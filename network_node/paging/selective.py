@@ -35,7 +35,7 @@ class Selective(PagingPolicy):
         for number in range(rounds - 1):
             band = islice(rings, width if number else 1)
             cells = [cell for ring in band for cell in ring if cell in left]
-            left.difference_update(cells)
+            left.difference_update(self.setup.units.reached(cells))
             yield cells
         yield [cell for cell in area if cell in left]
 

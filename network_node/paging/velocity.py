@@ -34,7 +34,7 @@ class Velocity(PagingPolicy):
         for _ in range(self.setup.rounds - 1):
             cells = geometry.within(centre, reach, left)
             yield cells
-            paged = set(cells)
+            paged = set(self.setup.units.reached(cells))
             left = tuple(cell for cell in left if cell not in paged)
             reach = max(2 * reach, reach + _ONE_RING * geometry.spacing)
         yield left

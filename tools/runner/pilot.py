@@ -38,6 +38,8 @@ def pilot_task(plan: Plan, stop: float | None = None) -> Task:
         plan.setup.update_cost,
         scenario.timezone,
         scenario.jobs,
+        paging_unit=scenario.paging_unit,
+        cost=scenario.cost,
     )
 
 

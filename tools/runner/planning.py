@@ -8,6 +8,7 @@ import msgspec
 from network_node.schemes import parse_scheme
 from optimizer.task import Task
 from protocol.errors import InputError
+from protocol.paging_units import PagingUnits
 from protocol.tables.file import decode_tables
 from protocol.topology import is_area_code
 from tools.runner.making import make_tables
@@ -35,7 +36,20 @@ def resolve(scenario: Scenario, world: World) -> Plan:
             plan = _with_planned_areas(plan)
         if lacking:
             plan = replace(plan, tables=make_tables(pilot_task(plan), plan.scheme).sections)
+    _check_paging_unit(plan)
     return plan
+
+
+def _check_paging_unit(plan: Plan) -> None:
+    scenario, topology = plan.scenario, plan.world.topology
+    if scenario.wire == "full" and scenario.paging_unit == "cell":
+        for cell, unit in enumerate(PagingUnits(topology, "site").of):
+            if unit != cell:
+                raise InputError(
+                    "paging_unit=cell cannot go with the full wire here: the cells "
+                    f"{topology.names[unit]} and {topology.names[cell]} share a site and a "
+                    "tracking area, and a Paging message names only areas. Use paging_unit=site"
+                )
 
 
 def small_areas(scenario: Scenario, task: Task) -> list[int]:
