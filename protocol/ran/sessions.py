@@ -119,7 +119,7 @@ SET_UP = _sessions(
         Maybe(_RESULT),
         Maybe(ListOf(1, 64, Sequence(_FLOW, CAUSE))),
     ),
-    lambda key, v: Bearer(key, *v[0][0], flow=v[0][1][0][0]),
+    lambda key, v: Bearer(key, v[0][0][0], v[0][0][1], flow=v[0][1][0][0]),
     lambda b: (((b.address, b.teid), ((b.flow,),)),),
 )
 NOT_SET_UP = _sessions(
@@ -140,7 +140,7 @@ TO_SWITCH = _sessions(
         Maybe(Sequence(_RESULT, _INDICATION)),
         ListOf(1, 64, Sequence(_FLOW)),
     ),
-    lambda key, v: Bearer(key, *v[0], flow=v[3][0]),
+    lambda key, v: Bearer(key, v[0][0], v[0][1], flow=v[3][0]),
     lambda b: ((b.address, b.teid), None, None, (b.flow,)),
 )
 SWITCHED = _sessions(
