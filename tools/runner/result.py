@@ -22,7 +22,8 @@ def summarise(plan: Plan, totals: Totals, wall_s: float) -> dict[str, Any]:
         entry = messages.setdefault(name, {"count": 0, "bytes": 0})
         entry["count"] += count
         entry["bytes"] += count * length
-    updates = counts["mobility"] + counts["periodic"] + counts["forced"]
+    updates: float = counts["mobility"] + counts["periodic"] + counts["forced"]
+    updates += counts["reallocations"] / 2
     cost = float(scenario.update_cost * updates + counts["cells_paged"])
     timing: dict[str, Any] = {"wall_s": round(wall_s, 3)}
     if totals.mqtt:
@@ -40,6 +41,7 @@ def summarise(plan: Plan, totals: Totals, wall_s: float) -> dict[str, Any]:
         "warmup_s": scenario.warmup,
         "moves": counts["moves"],
         "updates": {key: counts[key] for key in ("initial", "mobility", "periodic", "forced")},
+        "reallocations": counts["reallocations"],
         "paging": {
             **{key: counts[key] for key in _PAGING},
             "messages": counts["paging_messages"],
