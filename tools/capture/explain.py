@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 from msgspec import Struct
 
 from protocol.errors import DecodeError, InputError
+from protocol.messages import Imsi, Tai, TempId
 from protocol.nas import codec
-from protocol.ran import paging
+from protocol.ran import bssmap, paging
+from protocol.ran.interfaces import INTERFACES
 
 Row = tuple[str, bytes, str]
 
@@ -91,12 +94,17 @@ def _nas(core: str, data: bytes) -> tuple[str, str, list[Row]]:
 
 
 def _page_rows(core: str, data: bytes) -> list[Row]:
-    elements = paging.page_elements(core, data)
+    if core == "2g":
+        elements = bssmap.elements(data)
+    else:
+        elements = [(e.id, e.encode(), e.value) for e in INTERFACES[core].split(data).elements]
     header = data[: len(data) - sum(len(octets) for _, octets, _ in elements)]
     rows = [("Header", header, f"Paging, {len(elements)} elements")]
     for key, octets, value in elements:
-        label, read = _PAGE_ELEMENTS[core].get(key, (f"Element {key}", bytes.hex))
-        rows.append((label, octets, read(value)))
+        label, show = _PAGE_ELEMENTS[core].get(key, (f"Element {key}", bytes.hex))
+        known = core != "2g" and key in _PAGE_ELEMENTS[core]
+        read = INTERFACES[core].fields[key].decode(value) if known else value
+        rows.append((label, octets, show(read)))
     return rows
 
 
@@ -110,31 +118,19 @@ def _digits(value: bytes) -> str:
     return value[::-1].hex()[::-1].replace("f", "")
 
 
-def _tai(value: bytes, width: int) -> str:
-    return f"{_digits(value[:3])}/{_number(value[3:], width)}"
+def _tais(tais: tuple[Tai, ...]) -> str:
+    return ", ".join(f"{tai.plmn}/{tai.tac}" for tai in tais)
 
 
-def _s1ap_identity(value: bytes) -> str:
-    if value and value[0] & 0x40:
-        return f"IMSI {_digits(value[1:])}"
-    bits = _number(value, 6)
-    return f"MME code {bits >> 36 & 0xFF}, M-TMSI 0x{bits & 0xFFFFFFFF:08x}"
+def _s1ap_identity(identity: Imsi | TempId) -> str:
+    if isinstance(identity, Imsi):
+        return f"IMSI {identity.digits}"
+    return f"MME code {identity.node}, M-TMSI 0x{identity.tmsi:08x}"
 
 
-def _s1ap_tais(value: bytes) -> str:
-    items = paging.per_elements(value[1:], _number(value[:1], 1) + 1)
-    return ", ".join(_tai(item[1:], 2) for _, _, item in items)
-
-
-def _ngap_identity(value: bytes) -> str:
-    bits = _number(value, 7)
-    amf = f"AMF set {bits >> 43 & 0x3FF}, pointer {bits >> 37 & 0x3F}"
-    return f"{amf}, 5G-TMSI 0x{bits & 0xFFFFFFFF:08x}"
-
-
-def _ngap_tais(value: bytes) -> str:
-    count = (_number(value[:1], 1) >> 4) + 1
-    return ", ".join(_tai(value[at + 1 : at + 7], 3) for at in range(0, 7 * count, 7))
+def _ngap_identity(identity: TempId) -> str:
+    amf = f"AMF set {identity.node >> 6}, pointer {identity.node & 0x3F}"
+    return f"{amf}, 5G-TMSI 0x{identity.tmsi:08x}"
 
 
 def _bssmap_cells(value: bytes) -> str:
@@ -144,20 +140,17 @@ def _bssmap_cells(value: bytes) -> str:
     return "LAC " + ", ".join(str(_number(value[at : at + 2], 2)) for at in range(1, len(value), 2))
 
 
-_PAGE_ELEMENTS: dict[str, dict[int, tuple[str, Callable[[bytes], str]]]] = {
+_PAGE_ELEMENTS: dict[str, dict[int, tuple[str, Callable[[Any], str]]]] = {
     "2g": {
-        paging.BSSMAP_IMSI: ("IMSI", lambda value: _digits(value)[1:]),
-        paging.BSSMAP_TMSI: ("TMSI", lambda value: f"0x{_number(value, 4):08x}"),
-        paging.BSSMAP_CELLS: ("Cell identifier list", _bssmap_cells),
+        bssmap.IMSI: ("IMSI", lambda value: _digits(value)[1:]),
+        bssmap.TMSI: ("TMSI", lambda value: f"0x{_number(value, 4):08x}"),
+        bssmap.CELLS: ("Cell identifier list", _bssmap_cells),
     },
     "4g": {
-        paging.S1AP_INDEX: ("UE identity index", lambda value: str(_number(value, 2) >> 6)),
-        paging.S1AP_PAGING_ID: ("UE paging identity", _s1ap_identity),
-        paging.S1AP_DOMAIN: ("CN domain", lambda value: "CS" if _number(value, 1) & 0x80 else "PS"),
-        paging.S1AP_TAI_LIST: ("TAI list", _s1ap_tais),
+        80: ("UE identity index", str),
+        43: ("UE paging identity", _s1ap_identity),
+        109: ("CN domain", str.upper),
+        46: ("TAI list", _tais),
     },
-    "5g": {
-        paging.NGAP_PAGING_ID: ("UE paging identity", _ngap_identity),
-        paging.NGAP_TAI_LIST: ("TAI list", _ngap_tais),
-    },
+    "5g": {115: ("UE paging identity", _ngap_identity), 103: ("TAI list", _tais)},
 }

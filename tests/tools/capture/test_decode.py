@@ -52,7 +52,7 @@ def test_hex_forms(text):
         ("07zz", None, "not a hex digit"),
         ("ffff", None, "not a mobility management"),
         ("0748", None, "as a 4g message"),
-        ("000a4027", None, "truncated"),
+        ("000a4027", None, "cut short"),
         ("074a", "5g", "as a 5g message"),
         ("074a", "3g", "unknown core"),
     ],
