@@ -88,6 +88,8 @@ def _nas(core: str, data: bytes) -> tuple[str, str, list[Row]]:
     if not valid:
         # "Unknown type" (97) is only what the wrong direction makes of a damaged message.
         raise min(errors, key=lambda error: error.cause == 97)
+    # A 4G Detach Request of one end also reads as the other's, with elements left over.
+    valid = [up for up in valid if _reads_whole(nas.fields(data, up))] or valid
     uplink = valid[0]
     direction = "either" if len(valid) == 2 else "up" if uplink else "down"
     return direction, nas.name(data, uplink), list(nas.fields(data, uplink))
@@ -154,3 +156,7 @@ _PAGE_ELEMENTS: dict[str, dict[int, tuple[str, Callable[[Any], str]]]] = {
     },
     "5g": {115: ("UE paging identity", _ngap_identity), 103: ("TAI list", _tais)},
 }
+
+
+def _reads_whole(rows: list[Row]) -> bool:
+    return not any(name.startswith(("Unknown", "Trailing")) for name, _, _ in rows)

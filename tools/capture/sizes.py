@@ -48,6 +48,8 @@ def _uplink(core: str) -> Iterator[tuple[str, m.Message]]:
     yield "paged", m.ServiceRequest(True, identity)
     yield "outgoing call", m.ServiceRequest(False, identity)
     yield "switch off", m.DetachRequest(_IDENTITY)
+    if core != "2g":
+        yield "to the network's detach", m.NetworkDetachAccept()
     yield "IMSI", m.IdentityResponse(_IMSI)
     yield "", m.Status(97)
 
@@ -65,6 +67,7 @@ def _downlink(core: str) -> Iterator[tuple[str, m.Message]]:
     yield "back-off", m.ServiceReject(_CONGESTION, 60)
     if core != "2g":
         yield "", m.DetachAccept()
+        yield "by the network", m.NetworkDetach("reattach")
     yield "", m.IdentityRequest()
     yield "", m.Reallocation(_IDENTITY, (_HERE,) if core == "2g" else ())
     yield "", m.Status(97)

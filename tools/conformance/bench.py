@@ -82,6 +82,12 @@ def _titled(name: str, fields: dict[str, Any]) -> str:
     return f"{name}({shown})" if shown else name
 
 
+def _given(message: Struct) -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    values = ((each, getattr(message, each.name)) for each in structs.fields(message))
+    return {each.name: value for each, value in values if value != each.default}
+
+
 class Bench(ABC):
     """The suite's side in one case. What the target sends waits in `inbox` until expected."""
 
@@ -193,7 +199,7 @@ class Bench(ABC):
             data, uplink = (record.message,), direction == "up"
             try:
                 item = self.codec.decode(record.message, uplink)
-                fields = {k: v for k, v in structs.asdict(item).items() if v not in (None, ())}
+                fields = _given(item)
                 text = _titled(self.codec.name(record.message, uplink), fields)
             except DecodeError as error:
                 text = f"malformed {record.message[:40].hex()} ({error})"

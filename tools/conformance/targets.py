@@ -8,7 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, cast
 
-from network_node.node import Node, Settings
+from network_node.node import Node
+from network_node.policies import Setup
+from network_node.schemes import parse_scheme
 from network_node.service import Service
 from protocol import frames
 from protocol import records as r
@@ -78,13 +80,9 @@ class NodeTarget(Target):
         cells = range(len(request.tacs))
         row = Topology([str(c) for c in cells], request.tacs, [(1000.0 * c, 0.0) for c in cells])
         scheme = "neighbours+last-cell" if "lists" in request.use else "static+last-cell"
-        settings = Settings(
-            scheme="pbs" if "umb" in request.use else scheme,
-            core=request.core,
-            periodic=request.periodic,
-            report_cells="reports" in request.use,
-        )
-        self.node = Node(row, settings)
+        reports = "reports" in request.use
+        setup = Setup(row, request.core, periodic=request.periodic, report_cells=reports)
+        self.node = Node(setup, parse_scheme("pbs" if "umb" in request.use else scheme))
         return self._done()
 
     def _frame(self, host: str, payload: bytes) -> list[Publish]:

@@ -20,7 +20,8 @@ def test_core_and_direction_are_detected(core):
     for name, _, direction, data in samples(core):
         found = explain(data)
         assert (found.core, found.message, found.bytes) == (core, name, len(data))
-        assert found.direction == ("either" if "Status" in name else direction)
+        both_send = "Status" in name or name == "DetachAccept"
+        assert found.direction == ("either" if both_send else direction)
         assert found.fields
 
 

@@ -14,7 +14,11 @@ from tools.cli.sizes import sizes
 
 @pytest.mark.parametrize(
     ("core", "absent"),
-    [("2g", {messages.DetachAccept}), ("4g", {messages.ServiceAccept}), ("5g", set())],
+    [
+        ("2g", {messages.DetachAccept, messages.NetworkDetach, messages.NetworkDetachAccept}),
+        ("4g", {messages.ServiceAccept}),
+        ("5g", set()),
+    ],
 )
 def test_every_kind_of_message_is_measured(core, absent):
     kinds = {
