@@ -67,12 +67,13 @@ class Subscriber:
 class Registry:
     def __init__(self) -> None:
         self.subscribers: dict[int, Subscriber] = {}
-        self._taken: set[int] = set()
+        self.owners: dict[int, int] = {}  # The IMSI behind each valid TMSI.
 
     def restore(self, sub: Subscriber) -> None:
         """Take back a stored subscriber with its identities."""
         self.subscribers[sub.imsi] = sub
-        self._taken.update(tmsi for tmsi in (sub.tmsi, sub.old_tmsi) if tmsi is not None)
+        valid = (tmsi for tmsi in (sub.tmsi, sub.old_tmsi) if tmsi is not None)
+        self.owners.update(dict.fromkeys(valid, sub.imsi))
 
     def reallocate(self, sub: Subscriber, in_use: int | None) -> int:
         """Give a new TMSI. `in_use`, which the UE has just shown, stays valid beside it.
@@ -82,18 +83,18 @@ class Registry:
         """
         generation = ((sub.tmsi or 0) >> 24) % 127 + 1
         tmsi = generation << 24 | sub.imsi & 0xFFFFFF
-        while tmsi in self._taken:
+        while tmsi in self.owners:
             tmsi += 1
         for old in (sub.tmsi, sub.old_tmsi):
             if old is not None and old != in_use:
-                self._taken.discard(old)
-        self._taken.add(tmsi)
+                self.owners.pop(old, None)
+        self.owners[tmsi] = sub.imsi
         sub.tmsi, sub.old_tmsi = tmsi, in_use
         return tmsi
 
     def confirm(self, sub: Subscriber) -> None:
         if sub.old_tmsi is not None:
-            self._taken.discard(sub.old_tmsi)
+            self.owners.pop(sub.old_tmsi, None)
             sub.old_tmsi = None
 
     def recognises(self, sub: Subscriber, tmsi: int) -> bool:
