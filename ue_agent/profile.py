@@ -55,6 +55,8 @@ class ProfileTracker(Tracker):
     def holds(self, cell: int) -> bool:
         if self._returned:
             return False
+        if self._in_kept_area(cell):
+            return True
         if self.current:
             return self._expects(self.current, cell)
         return self.around.tacs[cell] == self._tac and not self._has_profile()
@@ -62,7 +64,7 @@ class ProfileTracker(Tracker):
     def asked_for(self, cell: int) -> bool:
         if self._asked is None:
             return self.around.tacs[cell] == self._tac
-        return self._expects(self._asked_umb, cell)
+        return self._in_kept_area(cell) or self._expects(self._asked_umb, cell)
 
     def request(self, cell: int) -> s.SchemeMessage:
         if self._has_profile():
@@ -73,6 +75,8 @@ class ProfileTracker(Tracker):
             self.current = self._asked_umb = array("Q")
             self._asked, self._tac = None, self.around.tacs[cell]
             return s.FallBack(self._tac)
+        if self._profile.area:
+            self._tac = self.around.tacs[cell]
         message = self._shortest(nodes)
         self._stored.pop(message.umb_id, None)
         self._asked = message if isinstance(message, s.UmbChanges) else message.umb_id
@@ -81,11 +85,12 @@ class ProfileTracker(Tracker):
 
     def accepted(self, cell: int, answers: Sequence[s.SchemeMessage]) -> Verdict:
         asked, tac = self._asked, self.around.tacs[cell]
+        beside = self._tac if self._profile.area else None
         if asked is None:
             if s.UmbAnswer(s.Outcome.TRACKING_AREA, tac) not in answers:
                 return Verdict.STALE
             self._tac = tac
-        elif s.UmbAnswer(s.Outcome.UMB, umb.checksum(self._asked_umb)) in answers:
+        elif s.UmbAnswer(s.Outcome.UMB, umb.receipt(self._asked_umb, beside)) in answers:
             self.current = self._asked_umb
             if self._profile.keep:
                 self._stored[asked if isinstance(asked, int) else asked.umb_id] = self.current
@@ -96,6 +101,9 @@ class ProfileTracker(Tracker):
             return Verdict.STALE
         self._returned = False
         return Verdict.DONE
+
+    def _in_kept_area(self, cell: int) -> bool:
+        return self._profile.area and self.around.tacs[cell] == self._tac
 
     def _has_profile(self) -> bool:
         return self.umr.has_profile(self._profile.visits)

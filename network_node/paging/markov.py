@@ -20,13 +20,14 @@ _TOLERANCE = 1e-9
 
 
 def select(
-    counts: Mapping[int, float], levels: Sequence[float], weight: float
+    counts: Mapping[int, float], levels: Sequence[float], weight: float, last: int | None = None
 ) -> Iterator[list[int]]:
     """For each confidence level, the fewest nodes that reach it, cut to the share `weight`.
 
-    Once the weight has cut an attempt short, the later ones are whole.
+    Once the weight has cut an attempt short, the later ones are whole. The `last` node is always
+    paged, so its own count comes first.
     """
-    ranked = sorted(counts, key=lambda node: (-counts[node], node))
+    ranked = sorted(counts, key=lambda node: (node != last, -counts[node], node))
     reached = list(accumulate(counts[node] for node in ranked))
     for level in levels:
         needed = 1 + sum(total < (level - _TOLERANCE) * reached[-1] for total in reached)
@@ -40,6 +41,7 @@ class MarkovParameters(ProfileParameters, frozen=True):
     profile: str = "0/3/1/1"
     confidence: str = "0.7/0.8/0.9"
     decay: Annotated[float, Meta(ge=0, le=1)] = 0.99
+    stay: bool = False
 
     def __post_init__(self) -> None:
         self.by_service()
@@ -55,7 +57,7 @@ class Markov(Profile):
     def __init__(self, setup: Setup, given: MarkovParameters) -> None:
         super().__init__(setup, given)
         self._levels, self._decay = parse_levels(given.confidence), given.decay
-        self._epoch = 0
+        self._stay, self._epoch = given.stay, 0
         self._rows: dict[int, tuple[int, dict[int, float]]] = {}  # Each with its latest epoch.
         self._plans = Plans()
 
@@ -63,7 +65,7 @@ class Markov(Profile):
         super().observe(sub, seen)
         if seen.kind in _MOVEMENTS and sub.registered:
             source, target = self.topology.sites[sub.cell], self.topology.sites[seen.cell]
-            if source != target:
+            if self._stay or source != target:
                 self.evidence[source, target] += 1
 
     def learn(self, evidence: Evidence) -> None:
@@ -92,7 +94,7 @@ class Markov(Profile):
         def make() -> Plan:
             inside = {self.topology.sites[cell] for cell in area}
             counts = {target: count for target, count in row.items() if target in inside}
-            chosen = select(counts, levels, weight) if counts else ()
+            chosen = select(counts, levels, weight, site) if counts else ()
             return tuple(self.cells_at({site, *nodes}, area) for nodes in chosen)
 
         plan = self._plans.get((site, levels, weight), area, epoch, make) if row else ()

@@ -18,9 +18,10 @@ class ExpectedTimeParameters(Parameters, frozen=True):
 
 
 class ExpectedTime(PagingPolicy):
-    """One cell a round, by when the UE's UMB expects it there; then the rest.
+    """One cell or site a round, by when the UE's UMB expects it there; then the rest.
 
-    For a UE with no UMB: the last known cell, then the rest.
+    For a UE with no UMB: the last known cell, then the rest. Under `pbs:area=true` the last known
+    cell comes first for every UE.
     """
 
     parameters = ExpectedTimeParameters
@@ -34,8 +35,12 @@ class ExpectedTime(PagingPolicy):
         likely = (
             by_nearness(nodes, minute_of_day(now, self.setup.timezone)) if nodes else [sub.cell]
         )
-        singles = [cell for cell in likely if cell in area][: self.setup.rounds - 1]
-        return [*((cell,) for cell in singles), [cell for cell in area if cell not in singles]]
+        if sub.memory.get("pbs-area"):
+            likely = [sub.cell, *likely]
+        units = self.setup.units
+        singles = units.among(cell for cell in likely if cell in area)[: self.setup.rounds - 1]
+        rest = [cell for cell in area if units.of[cell] not in singles]
+        return [*(units.cells_of(unit) for unit in singles), rest]
 
     def gives_up(self, sub: Subscriber) -> bool:
         if not self._misses or not sub.memory.get("pbs"):

@@ -68,13 +68,17 @@ class DistanceRule(Value, frozen=True):
 
 
 class ProfileRule(Value, frozen=True):
-    """`window` is Imax in minutes. A node must have had `visits` visits to start a UMB."""
+    """`window` is Imax in minutes. A node must have had `visits` visits to start a UMB.
+
+    With `area`, the tracking area of a registration stays valid beside its UMB.
+    """
 
     keep: bool
     strict: bool
     records: int
     window: int
     visits: int
+    area: bool = False
 
 
 class OwnRule(Value, frozen=True):
@@ -181,8 +185,8 @@ def _numbers_of(message: SchemeMessage) -> list[int]:
             return [_RULE, 2, moves]
         case DistanceRule(metres):
             return [_RULE, 3, metres]
-        case ProfileRule(keep, strict, records, window, visits):
-            return [_RULE, 4, keep | strict << 1, records, window, visits]
+        case ProfileRule(keep, strict, records, window, visits, area):
+            return [_RULE, 4, keep | strict << 1 | area << 2, records, window, visits]
         case OwnRule():
             return [_RULE, 5]
         case OwnReport(turn, numbers):
@@ -263,7 +267,7 @@ def _read_rule(numbers: _Numbers) -> SchemeMessage:
             return OwnRule()
     flags = take()
     limits = take(1, umb.MAX_RECORDS), take(0, umb.MAX_WINDOW), take(1, 255)
-    return ProfileRule(bool(flags & 1), bool(flags & 2), *limits)
+    return ProfileRule(bool(flags & 1), bool(flags & 2), *limits, bool(flags & 4))
 
 
 def _read_registration(numbers: _Numbers) -> SchemeMessage:

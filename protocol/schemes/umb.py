@@ -40,6 +40,11 @@ def checksum(umb: Sequence[int]) -> int:
     return zlib.crc32(struct.pack(f">{len(umb)}Q", *umb)) & (1 << CHECK_BITS) - 1
 
 
+def receipt(umb: Sequence[int], tac: int | None) -> int:
+    """What the node answers to a UMB. A tracking area that is valid beside it is named too."""
+    return checksum(umb if tac is None else (*umb, tac))
+
+
 def changes_between(old: Sequence[int], new: Sequence[int]) -> tuple[Change, ...]:
     had, has = set(old), set(new)
     gone = [place for place, node in enumerate(old) if node not in has]

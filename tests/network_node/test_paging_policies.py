@@ -115,6 +115,14 @@ def test_learning_shows_only_after_a_refresh(name):
     assert 9 in rounds(paging)[0]
 
 
+@pytest.mark.parametrize(("stay", "first"), [("false", (0, 4, 5)), ("true", (0,))])
+def test_the_chain_may_keep_transitions_to_the_same_node(stay, first):
+    paging = policy(f"markov:stay={stay}")
+    teach(paging, {0: 75, 4: 13, 5: 12})
+    assert rounds(paging)[0] == first
+    assert rounds(paging)[2] == (0, 4, 5)
+
+
 def test_a_plan_is_made_once(monkeypatch):
     paging = policy("optimal")
     before = rounds(paging)

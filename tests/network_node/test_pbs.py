@@ -73,9 +73,10 @@ class Bench:
 
 
 class BothEnds(RuleBasedStateMachine):
-    @initialize(core=st.sampled_from(CORES), keep=st.booleans(), strict=st.booleans())
-    def make(self, core, keep, strict):
-        self.bench = Bench(f"pbs:keep={keep},strict={strict},records=9+pbs:misses=0".lower(), core)
+    @initialize(core=st.sampled_from(CORES), flags=st.tuples(*[st.booleans()] * 3))
+    def make(self, core, flags):
+        scheme = "pbs:keep={},strict={},area={},records=9+pbs:misses=0".format(*flags)
+        self.bench = Bench(scheme.lower(), core)
 
     @rule(cells=st.lists(st.integers(0, 5), max_size=8), gap=st.sampled_from([3, 300, 6 * HOUR]))
     def move(self, cells, gap):
@@ -193,6 +194,23 @@ def test_a_known_cell_at_an_odd_hour(strict, updates):
     bench.counts.clear()
     bench.do(2 * DAY + 2 * HOUR, Happening.MOVE, 4)
     assert bench.counts["mobility"] == updates
+
+
+@pytest.mark.parametrize(("area", "updates"), [("false", 1), ("true", 0)])
+def test_with_area_the_tracking_area_is_valid_beside_the_umb(area, updates):
+    bench = Bench(f"pbs:area={area}")
+    for day in range(3):
+        for hour, cell in ((8, 3), (9, 6), (17, 3), (18, 0)):
+            bench.do(day * DAY + hour * HOUR, Happening.MOVE, cell)
+    assert bench.phone.tracker.current
+    beside = LINE.areas[bench.sub.tacs[0]][1]
+    bench.counts.clear()
+    bench.do(3 * DAY, Happening.MOVE, beside)
+    assert bench.counts["mobility"] == updates
+    bench.call()
+    bench.counts.clear()
+    bench.call()
+    assert (bench.counts["answered"], bench.counts["cells_paged"]) == (1, 1)
 
 
 def test_paging_order():

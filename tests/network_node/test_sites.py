@@ -34,7 +34,7 @@ def test_a_round_reaches_the_cells_that_share_site_and_area(tmp_path, unit, cell
     assert (paging["cells_paged"], paging["rounds"]) == (cells, rounds)
 
 
-@pytest.mark.parametrize("name", ["selective", "velocity", "optimal", "lam"])
+@pytest.mark.parametrize("name", ["selective", "velocity", "optimal", "lam", "pbs"])
 def test_planners_page_no_site_twice(tmp_path, name):
     events = tmp_path / "events.csv"
     result = run(tmp_path, scheme=f"static+{name}", paging_unit="site", sweep=False, events=events)
