@@ -9,20 +9,26 @@ from operator import itemgetter
 from typing import Any, cast
 
 from tools.runner.result import summarise
-from tools.runner.shard import Pooled, Step, Totals, run_shard, split
+from tools.runner.shard import Booking, Pooled, Step, Totals, run_shard, split
 from tools.runner.workers import Workers, open_workers
 from tools.scenarios.plan import Plan
 from ue_agent.radio import Row
 
 Log = Callable[[list[Row]], None]
 Progress = Callable[[float], None]
+Book = Callable[[float, list[Booking]], None]
 
 
-def emulate(plan: Plan, log: Log | None = None, progress: Progress | None = None) -> dict[str, Any]:
-    """`log` gets every message, span by span, in order of time and then of UE."""
+def emulate(
+    plan: Plan, log: Log | None = None, progress: Progress | None = None, book: Book | None = None
+) -> dict[str, Any]:
+    """`log` gets every message, span by span, in order of time and then of UE.
+
+    `book` gets each span's end and what each UE spent in it. That needs the memory transport.
+    """
     began = time.perf_counter()
     with open_workers(plan.scenario.jobs, plan.scenario.cluster) as workers:
-        totals = _run_shards(workers, plan, log, progress)
+        totals = _run_shards(workers, plan, log, progress, book)
     result = summarise(plan, totals, time.perf_counter() - began)
     if predicted := plan.tables.get(plan.scheme.update_policy.table or "", {}).get("predicted"):
         days = (plan.world.workload.end - plan.warmup_end) / 86400
@@ -30,16 +36,20 @@ def emulate(plan: Plan, log: Log | None = None, progress: Progress | None = None
     return result
 
 
-def _run_shards(workers: Workers, plan: Plan, log: Log | None, progress: Progress | None) -> Totals:
+def _run_shards(
+    workers: Workers, plan: Plan, log: Log | None, progress: Progress | None, book: Book | None
+) -> Totals:
     start, end = plan.world.workload.start, plan.world.workload.end
     parts = split(plan, workers)
-    starts = [partial(run_shard, own, ues, log is not None) for own, ues in parts]
+    starts = [partial(run_shard, own, ues, log is not None, book is not None) for own, ues in parts]
     with closing(workers.in_step(starts)) as shards:
         found = next(shards)
         while isinstance(found[0], Step):
             steps = cast(list[Step], found)
             if log and (rows := [row for step in steps for row in step.rows]):
                 log(sorted(rows, key=itemgetter(0, 1)))
+            if book:
+                book(steps[0].until, [entry for step in steps for entry in step.booked])
             if progress and end > start:
                 progress(min(1.0, max(0.0, (steps[0].until - start) / (end - start))))
             found = shards.send(_pooled(steps) if len(parts) > 1 else None)

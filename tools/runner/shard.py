@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import islice, pairwise
+from operator import sub
 
 from network_node.node import Node, Settings
 from protocol.cores import CORES
@@ -23,6 +24,8 @@ from ue_agent.radio import Radio, Row
 
 Pooled = list[Counter[tuple[int, ...]]]
 """The evidence of each policy that learns."""
+Booking = tuple[float, ...]
+"""A UE's index, then what it added to each of `Shard.spent`."""
 
 # Lanes that are under way at once over MQTT. A step of each about fills one frame.
 WAVE = 2000
@@ -49,6 +52,7 @@ class Step:
     until: float
     rows: list[Row]
     evidence: Pooled | None = None
+    booked: list[Booking] = field(default_factory=list)
 
 
 def node_settings(scenario: Scenario) -> Settings:
@@ -64,6 +68,7 @@ class Shard:
         """With `stop`, the run breaks off just before that time."""
         scenario, world, since = plan.scenario, plan.world, plan.counted_from
         self._workload, self._ues, self._stop = world.workload, ues, stop
+        self._scenario = scenario
         self.node = Node(plan.setup, plan.scheme, Tally(since))
         self._tally = Tally(since)
         self._radio = Radio(scenario.core, since, scenario.loss, logging, scenario.service)
@@ -87,17 +92,19 @@ class Shard:
             pass
 
     def steps(
-        self, exchange: Callable[[list[Up]], list[Down]] | None = None
+        self, exchange: Callable[[list[Up]], list[Down]] | None = None, booking: bool = False
     ) -> Generator[Step, Pooled | None, None]:
         """Run span by span: in memory, or through `exchange`.
 
         Send the evidence of all shards in answer to a step that has some, or None if this is all.
+        `booking` is for a run in memory, where one lane runs at a time.
         """
         drive = self._in_memory if exchange is None else partial(self._in_waves, exchange)
         learners = [policy for policy in self.node.policies if policy.learns]
         for until, lanes, ends_epoch in self._spans(in_epochs=bool(learners)):
-            drive(lanes)
-            step = Step(until, self._radio.take_rows())
+            booked: list[Booking] = []
+            drive(self._booking(lanes, booked) if booking else lanes)
+            step = Step(until, self._radio.take_rows(), booked=booked)
             if ends_epoch:
                 step.evidence = [policy.evidence for policy in learners]
             pooled = yield step
@@ -111,6 +118,22 @@ class Shard:
         counts["lost"] = self._radio.lost
         counts["registered"] = sum(s.registered for s in self.node.registry.subscribers.values())
         return Totals(counts, self._radio.sent)
+
+    def spent(self) -> tuple[float, ...]:
+        """So far: the cost, updates, cells paged and incoming calls."""
+        phones, node = self._tally.counts.get, self.node.tally.counts.get
+        updates = phones("mobility", 0) + phones("periodic", 0) + phones("forced", 0)
+        paged = node("cells_paged", 0)
+        cost = self._scenario.update_cost * (updates + node("reallocations", 0) / 2) + paged
+        return cost, updates, paged, node("calls", 0)
+
+    def _booking(self, lanes: Iterable[Lane], booked: list[Booking]) -> Iterator[Lane]:
+        earlier = self.spent()
+        for lane in lanes:
+            yield lane
+            if (now := self.spent()) != earlier:
+                booked.append((lane.phone.imsi - FIRST_IMSI, *map(sub, now, earlier)))
+                earlier = now
 
     def _in_memory(self, lanes: Iterable[Lane]) -> None:
         handle = self.node.handle
@@ -179,13 +202,13 @@ def split(plan: Plan, workers: Workers) -> list[tuple[Plan, range]]:
 
 
 def run_shard(
-    plan: Plan, ues: range, logging: bool
+    plan: Plan, ues: range, logging: bool, booking: bool = False
 ) -> Generator[Step | Totals, Pooled | None, None]:
     """A shard's steps on the scenario's transport, and then its totals."""
     shard, scenario = Shard(plan, ues, logging), plan.scenario
     framing: Counter[str] = Counter()
     if scenario.transport == "memory":
-        yield from shard.steps()
+        yield from shard.steps(booking=booking)
     else:
         from tools.runner.transport import broker_url, mqtt_exchange
 
