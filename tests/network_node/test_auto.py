@@ -18,7 +18,7 @@ from network_node.update._costs import cells_paged, entries
 from protocol.topology import Topology
 from tests.support.paths import ROOT
 from tests.support.runs import emulated
-from tools.compare.bench import Tuner
+from tools.compare.tuning import Tuner
 from tools.runner import bound
 from tools.runner.bound import lower_bound
 from tools.runner.planning import resolve
@@ -204,7 +204,7 @@ def test_tuning_tries_the_areas_that_auto_would_plan(tmp_path):
     tuner = Tuner(scenario, world)
     own = len(resolve(scenario, replace(world, areas_open=True)).world.topology.areas)
     assert own not in (1, 2, 4, 8, 16, 32, 40)
-    assert {"tas": own} in tuner._candidates(scenario)
+    assert own in tuner.knobs(scenario)[-1].others
 
 
 def test_auto_plans_small_areas_unless_they_are_given(tmp_path):

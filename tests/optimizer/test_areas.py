@@ -11,7 +11,6 @@ from protocol.adjacency import neighbours_of_areas
 from protocol.errors import InputError
 from protocol.observations import Observation
 from protocol.topology import Topology
-from tools.compare.bench import climb
 from tools.mobility.layout import hexagonal_layout
 
 # A coarse grid, so that duplicate, collinear and cocircular points are common.
@@ -79,8 +78,3 @@ def test_merging_makes_exactly_the_areas_asked_for(positions, data):
 def test_cells_that_a_ue_flips_between_share_an_area(pair):
     tacs = plan_small_areas(task_on([(500 * n, 0) for n in range(8)], pair * 20), 7)
     assert tacs[pair[0]] == tacs[pair[1]]
-
-
-def test_tuning_passes_a_bump_and_stops_far_up_the_slope():
-    costs = [99, 30, 5, 13, 12, 10, 15, 25, 99]
-    assert sorted(climb(len(costs), 5, costs.__getitem__)) == [1, 2, 3, 4, 5, 6, 7]

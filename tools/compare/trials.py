@@ -9,8 +9,9 @@ from msgspec.structs import replace
 
 from network_node.policies import RulePolicy
 from protocol.errors import InputError
-from tools.compare.bench import Bench, Tuner
+from tools.compare.bench import Bench
 from tools.compare.names import with_parameter
+from tools.compare.tuning import Tuner
 from tools.runner.bound import lower_bound
 from tools.runner.details import Details, Gathered
 from tools.runner.run import emulate

@@ -83,7 +83,8 @@ def _with_warmup(plan: Plan, lacking: list[str]) -> Plan:
 def _with_planned_areas(plan: Plan) -> Plan:
     """With no warm-up the areas stay as position made them, unless the scheme wants small ones."""
     scenario, world, stop = plan.scenario, plan.world, plan.warmup_end
-    if plan.scheme.update_policy.small_areas and (scenario.warmup or not scenario.tas):
+    small = plan.scheme.update_policy.small_areas and not scenario.keep_areas
+    if small and (scenario.warmup or not scenario.tas):
         unseen = Task(world.topology, [], stop, stop, scenario.seed)
         tacs = small_areas(scenario, pilot_task(plan) if scenario.warmup else unseen)
     elif scenario.warmup:
