@@ -11,7 +11,7 @@ from network_node.registry import Command, Paging, Registry, Subscriber
 from network_node.schemes import DEFAULT, Scheme, parse_scheme
 from protocol import messages as m
 from protocol import records as r
-from protocol.cores import COMMAND_REPEATS, CORES, REACHABLE_MARGIN, Cause
+from protocol.cores import COMMAND_REPEATS, CORES, LONGEST_T3412, REACHABLE_MARGIN, Cause
 from protocol.errors import DecodeError
 from protocol.nas import codec
 from protocol.observations import Observation, ObservationKind
@@ -80,13 +80,16 @@ class Node:
             self._expire(sub, now)
         elif type(record) is r.Call:
             self._call(sub, now, record.seconds, record.service)
+        elif type(record) is r.Handover:
+            if sub.registered and 0 <= record.cell < self._cells:
+                self._locate(sub, now, "handover", record.cell)
+        elif type(record) is r.Detach:
+            self._detach(sub, now, record)
         elif sub.connected_until is not None:
             if type(record) is r.Traffic:
                 self._hold(sub, now, record.seconds)
             elif type(record) is r.LinkLost:
                 self._release(sub, now)
-            elif type(record) is r.Handover and 0 <= record.cell < self._cells:
-                self._locate(sub, now, "handover", record.cell)
         due = self._own_deadline(sub)
         if sub.command is not None and sub.command.due < due:
             due = sub.command.due
@@ -108,11 +111,8 @@ class Node:
                 extras = [scheme_messages.decode(data) for data in record.scheme]
         except DecodeError as error:
             self.tally.add(now, "malformed")
-            if error.request:
-                cause = error.cause or Cause.INVALID_MANDATORY
-                self._refuse(sub, now, m.RegisterReject(not sub.registered, cause))
-            elif error.cause is not None:
-                self._send(sub, now, m.Status(error.cause))
+            if error.cause is not None:
+                self._answer_malformed(sub, now, record.message, error)
             return
         if not 0 <= record.cell < self._cells:
             if isinstance(message, m.RegisterRequest):
@@ -126,9 +126,16 @@ class Node:
                 for cell, time in sub.take_report(now, extra):
                     if cell < self._cells:
                         self._observe(sub, time, "visit", cell)
-        if type(message) is m.RegisterRequest:
-            self._locate(sub, now, message.kind, record.cell)
-            self._register(sub, now, message.kind, message.identity, extras)
+        if sub.detach and self._goes_on_detaching(sub, now, message):
+            sub.cell, sub.seen_at = record.cell, now
+        elif type(message) is m.RegisterRequest:
+            kind = message.kind
+            if self._core.circuit_switched and (
+                isinstance(message.identity, m.Imsi) or (kind == "mobility" and not sub.registered)
+            ):
+                kind = "initial"  # A 2G power-on often comes as a normal update.
+            self._locate(sub, now, kind, record.cell)
+            self._register(sub, now, kind, message.identity, extras, message.long_timer)
         elif type(message) is m.ServiceRequest:
             self._locate(sub, now, "response" if sub.paging else "service", record.cell)
             self._serve(sub, now, message, record.tmsi)
@@ -136,15 +143,34 @@ class Node:
             sub.cell, sub.seen_at = record.cell, now
             self._follow_up(sub, now, message)
 
+    def _answer_malformed(
+        self, sub: Subscriber, now: float, data: bytes, error: DecodeError
+    ) -> None:
+        """A request gets its own procedure's reject: TS 24.301 5.5.1.2.7 b and 5.6.1.7 b."""
+        assert error.cause is not None
+        bad_element = error.cause == Cause.INVALID_MANDATORY
+        name = self._codec.name(data, True) if error.request or bad_element else ""
+        if error.request:
+            self._refuse(sub, now, m.RegisterReject(name == "AttachRequest", error.cause))
+        elif name.endswith("ServiceRequest"):
+            self._refuse(sub, now, m.ServiceReject(error.cause))
+        else:
+            self._send(sub, now, m.Status(error.cause))
+
     def _follow_up(self, sub: Subscriber, now: float, message: m.Message) -> None:
+        command = sub.command
         if isinstance(message, m.Complete):
-            if sub.command is not None and sub.command.resumes is None:
-                sub.tacs, sub.command = sub.command.tacs or sub.tacs, None
+            if command is not None and command.resumes is None and not sub.detach:
+                sub.tacs, sub.command = command.tacs or sub.tacs, None
                 self.registry.confirm(sub)
                 self._conclude(sub, now)
         elif isinstance(message, m.IdentityResponse):
-            if sub.command and sub.command.resumes and isinstance(message.identity, m.Imsi):
-                self._register(sub, now, sub.command.resumes, message.identity, sub.command.extras)
+            if command and command.resumes and isinstance(message.identity, m.Imsi):
+                asked = command.extras, command.long_timer
+                self._register(sub, now, command.resumes, message.identity, *asked)
+        elif isinstance(message, m.NetworkDetachAccept):
+            if sub.detach:
+                self._drop(sub, now)
         elif isinstance(message, m.DetachRequest):
             if self._knows(sub, message.identity):
                 self._deregister(sub)
@@ -170,13 +196,21 @@ class Node:
         return identity.digits == f"{sub.imsi:015d}"
 
     def _register(
-        self, sub: Subscriber, now: float, kind: m.Kind, identity: m.Imsi | m.TempId, extras: Extras
+        self,
+        sub: Subscriber,
+        now: float,
+        kind: m.Kind,
+        identity: m.Imsi | m.TempId,
+        extras: Extras,
+        long_timer: bool,
     ) -> None:
         initial = kind == "initial"
         may_attach = initial or self._core.circuit_switched
         if self._knows(sub, identity):
+            if sub.command is not None and sub.command.attach and not initial:
+                self._deregister(sub)  # TS 24.301 5.5.1.2.7 g
             if sub.registered or may_attach:
-                self._accept(sub, now, kind, identity, extras)
+                self._accept(sub, now, kind, identity, extras, long_timer)
             else:
                 self._refuse(sub, now, m.RegisterReject(False, Cause.IMPLICITLY_DETACHED))
         elif isinstance(identity, m.Imsi):
@@ -184,12 +218,19 @@ class Node:
             self._refuse(sub, now, m.RegisterReject(initial, Cause.INVALID_MANDATORY))
         elif may_attach:
             self.registry.subscribers[sub.imsi] = sub
-            self._command(sub, now, self._send(sub, now, m.IdentityRequest()), kind, extras)
+            command = self._command(sub, now, self._send(sub, now, m.IdentityRequest()))
+            command.resumes, command.extras, command.long_timer = kind, extras, long_timer
         else:
             self._refuse(sub, now, m.RegisterReject(False, Cause.UNKNOWN_IDENTITY))
 
     def _accept(
-        self, sub: Subscriber, now: float, kind: m.Kind, shown: m.Imsi | m.TempId, asked: Extras
+        self,
+        sub: Subscriber,
+        now: float,
+        kind: m.Kind,
+        shown: m.Imsi | m.TempId,
+        asked: Extras,
+        long_timer: bool,
     ) -> None:
         core = self._core
         self.registry.subscribers[sub.imsi] = sub
@@ -203,11 +244,13 @@ class Node:
             or self.setup.reallocate
             or in_use != sub.tmsi
             or (kind == "mobility" and core.new_identity_on_move)
+            or (kind == "periodic" and core.new_identity_on_timer)
             or (sub.paging is not None and core.new_identity_after_paging)
         ):
             identity = m.TempId(self.registry.reallocate(sub, in_use))
-        # The UE keeps its timer, so only an accept that may be its first carries it.
-        periodic = self.periodic if attaching else None
+        periodic = self.periodic  # In every accept: TS 24.301 8.2.26.2, TS 24.501 8.2.7.16.
+        if periodic > LONGEST_T3412 and core.name == "4g" and not long_timer:
+            periodic = LONGEST_T3412  # TS 24.301 5.5.1.2.4
         accept = m.RegisterAccept(
             kind == "initial", tuple(map(m.Tai, sub.tacs)), periodic, identity
         )
@@ -221,7 +264,7 @@ class Node:
             extras += tuple(scheme_messages.encode(x) for x in answers if x is not None)
         record = self._send(sub, now, accept, extras)
         if identity is not None:
-            self._command(sub, now, record)
+            self._command(sub, now, record).attach = attaching and core.attach_needs_complete
         self._conclude(sub, now)
 
     def _list_for(self, sub: Subscriber, now: float) -> tuple[int, ...]:
@@ -241,7 +284,7 @@ class Node:
         if tacs or self._core.new_identity_after_paging:
             identity = m.TempId(self.registry.reallocate(sub, in_use))
             record = self._send(sub, now, m.Reallocation(identity, tuple(map(m.Tai, tacs))))
-            sub.command = Command(record, now + self._core.command_timer, tacs=tacs)
+            self._command(sub, now, record).tacs = tacs
             sub.tacs = tuple(dict.fromkeys(sub.tacs + tacs))
 
     def _serve(
@@ -266,7 +309,9 @@ class Node:
         self.tally.add(now, "calls")
         if self.observers and sub.registered:
             self._observe(sub, now, "call", sub.cell)
-        if sub.connected_until is not None:
+        if sub.detach:
+            self.tally.add(now, "unreachable")
+        elif sub.connected_until is not None:
             self.tally.add(now, "answered")
             self._hold(sub, now, seconds)
         elif sub.paging is not None:
@@ -277,12 +322,49 @@ class Node:
         else:
             self.tally.add(now, "unreachable")
 
+    def _detach(self, sub: Subscriber, now: float, order: r.Detach) -> None:
+        """TS 24.301 5.5.2.3. An idle UE is paged first. An MSC has no message for it."""
+        if not sub.registered or sub.detach:
+            return
+        if self._core.circuit_switched:
+            self._drop(sub, now)
+            return
+        request = m.NetworkDetach("reattach" if order.reattach else "final", order.cause)
+        sub.detach = self._codec.encode(request)[1]
+        if sub.connected_until is not None or sub.command is not None:
+            self._send_detach(sub, now)
+        elif sub.paging is None:
+            self._pager.begin(sub, now, 0.0)
+            assert sub.paging is not None
+            sub.paging.calls.clear()
+            self._page(sub, now)
+
+    def _send_detach(self, sub: Subscriber, now: float) -> None:
+        self._pager.end(sub, "missed")
+        self._out.append(record := r.Downlink(sub.imsi, now, sub.detach))
+        self._command(sub, now, record)
+
+    def _goes_on_detaching(self, sub: Subscriber, now: float, message: m.Message) -> bool:
+        """A request gets the detach for an answer, unless it is the attach that was asked for."""
+        if isinstance(message, m.RegisterRequest) and message.kind == "initial":
+            request = self._codec.decode(sub.detach, False)
+            if isinstance(request, m.NetworkDetach) and request.kind == "reattach":
+                self._deregister(sub)
+                return False
+        if not isinstance(message, m.RegisterRequest | m.ServiceRequest):
+            return False
+        if sub.command is None:
+            self._send_detach(sub, now)
+        return True
+
     def _page(self, sub: Subscriber, now: float) -> None:
         reachable = now < sub.idle_since + self._reachable_for
         page = self._pager.next_round(sub, now) if reachable else None
         if page is None:
             self._pager.end(sub, "missed")
-            if self.policies[1].gives_up(sub):
+            if sub.detach:
+                self._deregister(sub)
+            elif self.policies[1].gives_up(sub):
                 self.tally.add(now, "implicit_detaches")
                 self._deregister(sub)
         else:
@@ -305,8 +387,12 @@ class Node:
                 self.tally.add(now, "retransmissions")
                 first = command.record
                 self._out.append(r.Downlink(sub.imsi, now, first.message, first.scheme))
+            elif command.attach or sub.detach:  # TS 24.301 5.5.1.2.7 c and 5.5.2.3.5 a
+                self._drop(sub, now)
             else:
                 sub.command = None
+                if sub.connected_until is None:
+                    self._release(sub, now)
         if sub.connected_until is not None and sub.connected_until <= now:
             self._release(sub, now)
         if sub.paging is not None and self._own_deadline(sub) <= now:
@@ -338,22 +424,19 @@ class Node:
         """The identity stays, so a returning UE is told that it was detached."""
         self._pager.end(sub, "missed")
         sub.registered, sub.command, sub.connected_until = False, None, None
+        sub.detach = b""
+
+    def _drop(self, sub: Subscriber, now: float) -> None:
+        self._deregister(sub)
+        self._release(sub, now)
 
     def _refuse(self, sub: Subscriber, now: float, reject: m.Message) -> None:
         self.tally.add(now, "rejects")
         self._send(sub, now, reject)
 
-    def _command(
-        self,
-        sub: Subscriber,
-        now: float,
-        record: r.Downlink,
-        resumes: m.Kind | None = None,
-        extras: Extras = (),
-    ) -> None:
-        sub.command = Command(
-            record, now + self._core.command_timer, resumes=resumes, extras=extras
-        )
+    def _command(self, sub: Subscriber, now: float, record: r.Downlink) -> Command:
+        sub.command = Command(record, now + self._core.command_timer)
+        return sub.command
 
     def _send(
         self, sub: Subscriber, now: float, message: m.Message, scheme: tuple[bytes, ...] = ()

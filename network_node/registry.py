@@ -33,6 +33,8 @@ class Command:
     resumes: Kind | None = None
     extras: Sequence[SchemeMessage] = ()  # What came with the request that it resumes.
     tacs: tuple[int, ...] = ()  # The new list that it carries.
+    long_timer: bool = False  # Of the request that it resumes.
+    attach: bool = False  # It is an Attach Accept, without whose Complete the UE is not attached.
 
 
 @dataclass(slots=True)
@@ -54,6 +56,7 @@ class Subscriber:
     visited: tuple[tuple[int, float], ...] = ()  # Reported cells with entry times, oldest first.
     visits: int = 0
     memory: dict[str, Any] = field(default_factory=dict)  # Each policy's own, under its name.
+    detach: bytes = b""  # The request with which the node is detaching the UE.
 
     def take_report(self, now: float, report: VisitedCellReport) -> list[tuple[int, float]]:
         """Returns the entries that were not yet known."""

@@ -5,9 +5,9 @@
 The hot paths tell records apart by `type(x) is`, which is quicker than `isinstance` on a Struct.
 """
 
-from typing import final
+from typing import Annotated, final
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 
 class Record(Struct, array_like=True, gc=False):
@@ -53,6 +53,14 @@ class Call(Record, tag="call"):
 
 
 @final
+class Detach(Record, tag="detach"):
+    """The operator has the node detach this UE."""
+
+    reattach: bool = False
+    cause: Annotated[int, Meta(ge=0, le=255)] | None = None
+
+
+@final
 class Tick(Record, tag="tick"):
     """The UE's clock reached the node's deadline."""
 
@@ -88,5 +96,5 @@ class Wait(Record, tag="wait"):
     busy: bool
 
 
-Up = Uplink | Handover | Traffic | LinkLost | Call | Tick
+Up = Uplink | Handover | Traffic | LinkLost | Call | Detach | Tick
 Down = Downlink | Connect | Release | Page | Wait

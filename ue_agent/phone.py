@@ -8,7 +8,7 @@ from typing import Literal
 
 from protocol import messages as m
 from protocol import records as r
-from protocol.cores import LONG_RETRY, Cause
+from protocol.cores import AWAIT_RELEASE, LONG_RETRY, Cause
 from protocol.errors import DecodeError
 from protocol.ran.paging import paged_tmsi
 from protocol.schemes import scheme_messages
@@ -20,9 +20,12 @@ from ue_agent.visited import VisitedCells
 
 __all__ = ["Phone", "Surroundings"]
 
-Timer = Literal["periodic", "request", "retry", "backoff", "service"]  # At most one runs.
+# At most one runs. `pause` follows a detach by the network, and ends early in a new area.
+Timer = Literal["periodic", "request", "retry", "backoff", "service", "pause"]
 
 _DROPPED = (Cause.UNKNOWN_IN_VLR, Cause.UNKNOWN_IDENTITY, Cause.IMPLICITLY_DETACHED)
+_NOT_HERE = (Cause.TA_NOT_ALLOWED, Cause.NO_ROAMING_IN_TA, Cause.NO_SUITABLE_CELLS)
+_PROTOCOL_ERRORS = (95, 96, 97, 99, 111)  # Trying again soon is of no use: TS 24.301 5.5.3.2.6 d.
 _NOWHERE: frozenset[int] = frozenset()
 
 
@@ -58,6 +61,7 @@ class Phone:
     _reports: bool = False
     _forbidden: frozenset[int] = _NOWHERE
     _plmn_forbidden: bool = False
+    _barred: bool = False  # The SIM counts as invalid.
     tracker: Tracker | None = None  # If the node gave a rule, this and not `area` decides.
 
     @classmethod
@@ -111,7 +115,7 @@ class Phone:
         if cleanly and self.listening and self.registered:
             self._send(now, m.DetachRequest(self._best_identity()))
         self._lose_link(now)
-        self.on = self.registered = False
+        self.on = self.registered = self._barred = False
         self.owed = self._timer = None
         self._due = math.inf
         self._forbidden = _NOWHERE
@@ -136,7 +140,8 @@ class Phone:
         elif timer == "request":
             self._attempt_failed(now)
         elif self.owed and self._allowed():
-            self._resend(now)
+            if not self._in_2g_call():
+                self._resend(now)
         else:
             self._call_seconds = 0.0
             self._rest(now)
@@ -149,8 +154,10 @@ class Phone:
                 self._read(now, record)
             elif type(record) is r.Page:
                 self._hear(now, record)
+            elif type(record) is r.Connect:
+                self._set_connected(now, True)
             else:
-                self._set_connected(now, type(record) is r.Connect)
+                self._released(now)
         except DecodeError as error:
             self.around.tally.add(now, "malformed")
             if error.cause is not None and isinstance(record, r.Downlink):
@@ -167,8 +174,15 @@ class Phone:
         if connected and self._call_seconds:
             self.outbox.append(r.Traffic(self.imsi, now, self._call_seconds))
         self._call_seconds = 0.0
-        if not self.owed and self._timer != "backoff":
+        if not self.owed and self._timer != "backoff" and self._timer != "pause":
             self._rest(now)
+
+    def _released(self, now: float) -> None:
+        """An update that a 2G call held back, or the attach after a detach, is due now."""
+        held_back = self._in_2g_call()
+        self._set_connected(now, False)
+        if held_back or not (self.registered or self.owed):
+            self._check_area(now)
 
     def _lose_link(self, now: float) -> None:
         if self.connected:
@@ -177,6 +191,8 @@ class Phone:
 
     def _hear(self, now: float, page: r.Page) -> None:
         if self.connected or not self.registered or self.identity is None:
+            return
+        if self._timer == "request":  # TS 24.301 5.6.2.2.1.1
             return
         core, tmsi = self.around.core_name, self.identity.tmsi
         for data, cells in page.parts:
@@ -203,16 +219,21 @@ class Phone:
                 self._check_area(now)
         elif isinstance(message, m.IdentityRequest):
             self._send(now, m.IdentityResponse(m.Imsi(f"{self.imsi:015d}")))
-        elif isinstance(message, m.RegisterReject | m.ServiceReject) and (
-            self.owed or self._timer == "service"
-        ):
-            self._rejected(now, message.cause, message.backoff)
+        elif isinstance(message, m.RegisterReject | m.ServiceReject):
+            if self.owed or self._timer == "service":
+                self._rejected(now, message.cause, message.backoff)
+            else:
+                self._send(now, m.Status(Cause.WRONG_STATE))
+        elif isinstance(message, m.NetworkDetach):
+            self._detached(now, message)
 
     def _accepted(
         self, now: float, accept: m.RegisterAccept, extras: Sequence[scheme_messages.SchemeMessage]
     ) -> None:
+        before = self.identity
         if accept.identity is not None:
             self.identity = accept.identity
+        if accept.identity is not None or accept.initial:
             self._send(now, m.Complete("initial" if accept.initial else "update"))
         if accept.tai_list:
             self.area = _home_areas(accept.tai_list)
@@ -221,8 +242,10 @@ class Phone:
         if not self.owed:
             return
         if extras or self.tracker is not None:
-            # Only the accept of an attach carries the timer, but 2G's never does.
-            may_attach = accept.periodic is not None or self.around.core.circuit_switched
+            # Only 4G has an accept of its own for the attach. A repeat has the identity in use.
+            may_attach = accept.initial or (
+                self.around.core_name != "4g" and accept.identity != before
+            )
             self._take_rule(now, extras, may_attach)
         # A late repeat can name an area that the UE has left. Its newer request then goes on.
         tac = self._tac()
@@ -257,37 +280,73 @@ class Phone:
             self._resume(now)
 
     def _rejected(self, now: float, cause: int, backoff: int | None) -> None:
-        if cause in (Cause.PLMN_NOT_ALLOWED, Cause.TA_NOT_ALLOWED, *_DROPPED):
+        core = self.around.core
+        if cause in _DROPPED:
             self.registered = False
             if cause != Cause.IMPLICITLY_DETACHED:
                 self._forget()
         if cause in _DROPPED and self.owed != "initial":
             self._begin(now, "initial")
-        elif cause == Cause.PLMN_NOT_ALLOWED:
-            self._plmn_forbidden, self.owed = True, None
-            self._rest(now)
-        elif cause in (Cause.TA_NOT_ALLOWED, Cause.NO_ROAMING_IN_TA, Cause.NO_SUITABLE_CELLS):
-            self._forbidden |= {self._tac()}
-            self.area -= self._forbidden
-            self.owed = None
-            self._rest(now)
-        elif cause == Cause.CONGESTION and backoff:
-            self._attempts = 0
-            self._start("backoff", now + backoff)
+        elif self._shut_out(now, cause, backoff):
+            return
         elif self.owed:
-            if cause in (Cause.INVALID_MANDATORY, Cause.UNKNOWN_MESSAGE):
-                self._attempts = self.around.core.attempts
+            if cause in _PROTOCOL_ERRORS:
+                self._attempts = core.attempts
             self._attempt_failed(now)
         else:
             self._rest(now)
 
+    def _shut_out(self, now: float, cause: int | None, backoff: int | None) -> bool:
+        """Obey a cause that bars the SIM, the network, the area or the next while, if it is one."""
+        core = self.around.core
+        if cause == Cause.CONGESTION and backoff:
+            self._attempts = 0
+            self._start("backoff", now + backoff)
+            return True
+        if cause in core.barring:
+            self._barred = True
+        elif cause == Cause.PLMN_NOT_ALLOWED:
+            self._plmn_forbidden = True
+        elif cause in _NOT_HERE:
+            self._forbidden |= {self._tac()}
+            self.area -= self._forbidden
+        else:
+            return False
+        roams_on = cause in (Cause.NO_ROAMING_IN_TA, Cause.NO_SUITABLE_CELLS)
+        if not (roams_on and (self.registered or core.circuit_switched)):
+            self.registered = False
+            self._forget()
+        self.owed = None
+        self._rest(now)
+        return True
+
+    def _detached(self, now: float, request: m.NetworkDetach) -> None:
+        """TS 24.301 5.5.2.3.2 and 5.5.2.3.4, TS 24.501 5.5.2.3."""
+        unknown = request.kind == "final" and request.cause == Cause.UNKNOWN_IMSI
+        if request.kind == "imsi" or (unknown and self.around.core_name == "4g"):
+            if not self.owed:  # These end the 2G half of a combined attach, and we have none.
+                self._send(now, m.NetworkDetachAccept())
+            return
+        self._send(now, m.NetworkDetachAccept())
+        self.registered, self.owed, self._call_seconds = False, None, 0.0
+        if request.kind == "reattach":
+            self._start("retry", now + AWAIT_RELEASE)
+        elif not self._shut_out(now, request.cause, request.backoff):
+            self._forget()
+            self._tried_tac = self._tac()
+            self._start("pause", now + LONG_RETRY)
+
     def _check_area(self, now: float) -> None:
-        if not self.listening or self._plmn_forbidden or self._timer == "backoff":
+        if not self.listening or self._plmn_forbidden or self._barred or self._timer == "backoff":
             return
         tac, tracker = self.around.tacs[self.cell], self.tracker
-        if tac in self._forbidden:
+        if tac in self._forbidden or (self.connected and self._in_2g_call()):
+            return
+        if self._timer == "pause" and tac == self._tried_tac:
             return
         if self.owed and (tracker.asked_for(self.cell) if tracker else tac == self._tried_tac):
+            if self._timer is None:  # The repeat fell due during a call.
+                self._resend(now)
             return
         if self.registered and not (tracker.holds(self.cell) if tracker else tac in self.area):
             self._begin(now, "mobility")
@@ -318,8 +377,17 @@ class Phone:
         if self.tracker is not None and (extra := self.tracker.request(self.cell)) is not None:
             extras += (scheme_messages.encode(extra),)
         self._tried_tac = self._tac()
-        self._send(now, m.RegisterRequest(self.owed, self._best_identity(), last), extras)
-        self._start("request", now + self.around.core.request_timer)
+        around, kind = self.around, self.owed
+        if kind == "initial" and around.core.circuit_switched and not self._updated_here():
+            kind = "mobility"  # TS 24.008 4.4.3
+        self._send(
+            now, m.RegisterRequest(kind, self._best_identity(), last, around.long_timer), extras
+        )
+        self._start("request", now + around.core.request_timer)
+
+    def _updated_here(self) -> bool:
+        """Under a rule, location areas do not decide where a registration holds."""
+        return self.last_tac == self._tac() or None not in (self.last_tac, self.tracker)
 
     def _attempt_failed(self, now: float) -> None:
         core = self.around.core
@@ -362,8 +430,12 @@ class Phone:
     def _tac(self) -> int:
         return self.around.tacs[self.cell]
 
+    def _in_2g_call(self) -> bool:
+        """Then no location update may start: TS 24.008 4.4."""
+        return self.connected and self.around.core.circuit_switched
+
     def _allowed(self) -> bool:
-        return not self._plmn_forbidden and self._tac() not in self._forbidden
+        return not (self._plmn_forbidden or self._barred or self._tac() in self._forbidden)
 
     def _in_service(self) -> bool:
         if not self.registered or self.owed:

@@ -20,6 +20,7 @@ class Surroundings:
     positions: Sequence[tuple[float, float]] | None = None
     timezone: str = "UTC"
     own_rule: Callable[[Cells], PhoneRule] | None = None  # Installed on every phone.
+    long_timer: bool = True  # Whether a 4G phone announces support for T3412 extended.
 
     def __post_init__(self) -> None:
         self.core = CORES[self.core_name]

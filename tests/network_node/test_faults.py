@@ -179,7 +179,17 @@ def test_lost_complete(core):
     assert b.times(m.RegisterAccept) == [step * n for n in range(5)]
     assert b.counts["retransmissions"] == 4
     b.play(200, (100, H.CALL_IN, 0))
-    assert b.counts["answered"] == 1
+    assert b.counts["unreachable" if core == "4g" else "answered"] == 1  # An MME gives up.
+
+
+@every_core
+def test_one_lost_complete(core):
+    b = Bench(core)
+    b.drop = m.Complete
+    b.play(1, (0, H.MOVE, 0))
+    b.drop = ()
+    b.play(200, (2, H.CALL_IN, 0), (100, H.CALL_IN, 0))
+    assert b.counts["answered"] == 2
 
 
 @every_core

@@ -431,7 +431,7 @@ def reads_on(t, record):
     return record
 
 
-ue("attaches with the update type", "attach", says=change(Request, {"kind": "mobility"}))
+ue("attaches with the update type", "attach", says=change(Request, {"kind": "periodic"}))
 ue("sends no Complete", "attach-complete", says=drop(m.Complete))
 ue("updates in every cell", "move-inside-area", after=by_cell)
 ue(
@@ -541,7 +541,7 @@ ue("makes 6 attempts", "attach-attempts update-attempts", after=timers(attempts=
 ue("never resets its attempt counter", "attempts-reset", after=keeps_attempts)
 ue("waits for service for ever", "service-timer", after=timers(service_timer=math.inf))
 ue("waits for the accept in a new area", "new-area-during-update", act=waits_for_accept)
-ue("is deaf to pages during an update", "page-during-update", hears=drop(r.Page))
+ue("answers pages during an update", "page-during-update", hears=change(r.Page, any_identity))
 ue(
     "obeys any reject",
     "reject-out-of-turn",

@@ -24,6 +24,7 @@ class Case:
     adjacent: dict[int, tuple[int, ...]] = field(default_factory=dict)  # empty for `static`
     periodic: int = 0
     warmup: int = 0
+    core: str = "4g"
 
 
 @dataclass
@@ -91,8 +92,8 @@ class Subscriber:
         self.seen["move between rounds"] += self.paging is not None
         self.seen["move as the timer expires"] += self.timer == now
         self.seen["move as a call ends"] += self.release == now
-        if cell not in self.area:
-            self.seen["update during a call"] += self.release is not None
+        if cell not in self.area and not (self.case.core == "2g" and self.release is not None):
+            self.seen["update for a move in a call"] += self.release is not None
             self.update(now, "mobility")
         elif self.release is not None:
             self.seen["handover"] += 1
@@ -107,6 +108,9 @@ class Subscriber:
         if self.release == now:
             self.release = None
             self.restart_timer(now)
+            if self.cell not in self.area:
+                self.seen["update for a move in a call"] += 1
+                self.update(now, "mobility")
         if self.paging and self.paging.next_round == now:
             self.page(now)
 

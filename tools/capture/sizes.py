@@ -37,10 +37,10 @@ class CoreSizes(Struct, frozen=True):
 
 
 def _uplink(core: str) -> Iterator[tuple[str, m.Message]]:
-    yield "initial, by IMSI", m.RegisterRequest("initial", _IMSI)
-    yield "initial, by temporary id", m.RegisterRequest("initial", _IDENTITY, _HERE)
-    yield "mobility", m.RegisterRequest("mobility", _IDENTITY, _HERE)
-    yield "periodic", m.RegisterRequest("periodic", _IDENTITY, _HERE)
+    yield "initial, by IMSI", m.RegisterRequest("initial", _IMSI, None, True)
+    yield "initial, by temporary id", m.RegisterRequest("initial", _IDENTITY, _HERE, True)
+    yield "mobility", m.RegisterRequest("mobility", _IDENTITY, _HERE, True)
+    yield "periodic", m.RegisterRequest("periodic", _IDENTITY, _HERE, True)
     yield "after initial", m.Complete("initial")
     yield "after update", m.Complete("update")
     yield "after reallocation", m.Complete("reallocation")

@@ -85,7 +85,11 @@ def _titled(name: str, fields: dict[str, Any]) -> str:
 def _given(message: Struct) -> dict[str, Any]:
     """The fields that differ from their defaults."""
     values = ((each, getattr(message, each.name)) for each in structs.fields(message))
-    return {each.name: value for each, value in values if value != each.default}
+    return {
+        each.name: value
+        for each, value in values
+        if value != each.default and each.name != "long_timer"
+    }
 
 
 class Bench(ABC):

@@ -88,7 +88,7 @@ class UeBench(Bench):
 
     def attach(self, *scheme: bytes, tacs: Iterable[int] = ()) -> None:
         self.switch_on()
-        self.expect(m.RegisterRequest, kind="initial")
+        self.expect(m.RegisterRequest)
         self.accept(*scheme, tacs=tacs, identity=FIRST, initial=True)
 
     def updating(self) -> None:

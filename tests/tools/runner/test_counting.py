@@ -21,7 +21,7 @@ RULES = (
     "move as the timer expires",
     "move as a call ends",
     "handover",
-    "update during a call",
+    "update for a move in a call",
     "periodic update",
     "mobility update answers a page",
     "periodic update answers a page",
@@ -75,7 +75,7 @@ def random_case(seed, core):
         warmup = 0
     paging = rng.choice(["blanket", "last-cell", "last-cell"])
     periodic = rng.choice([0, 300, 360] if core == "2g" else [0, 2, 3, 4, 6, 10])
-    return Case(tas, rows, calls, paging, periodic=periodic, warmup=warmup), update
+    return Case(tas, rows, calls, paging, periodic=periodic, warmup=warmup, core=core), update
 
 
 def run(folder, case, update, core, log=None, **options):

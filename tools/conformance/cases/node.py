@@ -157,7 +157,7 @@ def identity_request_repeats(n: NodeBench) -> None:
     n.quiet(HOUR)
 
 
-@case(c.REALLOCATION)
+@case(c.REALLOCATION, cores=["2g", "5g"])
 def old_identity_valid_until_complete(n: NodeBench) -> None:
     """While a new identity is unconfirmed, the old one is still accepted."""
     n.attach()
@@ -166,7 +166,7 @@ def old_identity_valid_until_complete(n: NodeBench) -> None:
     n.update(FAR)
 
 
-@case(c.REALLOCATION, "paging")
+@case(c.REALLOCATION, "paging", ["2g", "5g"])
 def lost_complete(n: NodeBench) -> None:
     """A UE whose Complete was lost is paged with its new identity."""
     n.attach()

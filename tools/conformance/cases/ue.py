@@ -17,7 +17,7 @@ BEHAVIOUR = documented("What a UE does")
 def attach(u: UeBench) -> None:
     """A UE with no temporary identity attaches with its IMSI at power-on."""
     u.switch_on()
-    u.expect(m.RegisterRequest, kind="initial", identity=IMSI)
+    u.expect(m.RegisterRequest, kind="mobility" if u.core == "2g" else "initial", identity=IMSI)
 
 
 @case(c.ATTACH_ACCEPTED)
@@ -328,7 +328,7 @@ def outgoing_call(u: UeBench) -> None:
     u.expect(r.Traffic, seconds=45)
 
 
-@case(BEHAVIOUR, "paging handover")
+@case(BEHAVIOUR, "paging handover", WITH_LISTS)
 def handover(u: UeBench) -> None:
     """A connected UE reports each change of cell, and updates when it leaves its list."""
     _in_a_call(u)

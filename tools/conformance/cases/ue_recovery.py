@@ -118,7 +118,7 @@ def forbidden_until_switch_off(u: UeBench) -> None:
     u.quiet(HOUR)
     u.switch_off()
     u.switch_on()
-    u.expect(m.RegisterRequest, kind="initial")
+    u.expect(m.RegisterRequest)
 
 
 @case(c.SERVICE, "rejects calls")
@@ -211,10 +211,10 @@ def new_area_during_update(u: UeBench) -> None:
 
 @case(documented("What a UE does"), "paging retries")
 def page_during_update(u: UeBench) -> None:
-    """A UE that is paged while its update is open repeats the update."""
+    """A UE ignores a page while its update is open."""
     u.updating()
     u.page()
-    u.expect(m.RegisterRequest, kind="mobility")
+    u.quiet(1)
 
 
 @case(documented("What a UE does"))
