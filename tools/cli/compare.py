@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from tools.cli.common import option, progress_bar, scenario_keys, tell, with_options_of
+from tools.cli.common import option, scenario_keys, tell, with_options_of
+from tools.cli.countdown import countdown
 from tools.cli.run import run
 
 
@@ -14,9 +15,9 @@ from tools.cli.run import run
 def compare(
     *,
     schemes: Annotated[str, option("A,B|all", "The schemes to compare. Default: all.")] = "all",
-    repeats: Annotated[int, option("N", "Run N seeds, and give confidence intervals.")] = 1,
+    repeats: Annotated[int, option("N", "Run N seeds, for narrower intervals.")] = 1,
     tune: Annotated[
-        bool, typer.Option("--tune", help="Choose each scheme's areas or threshold on the warm-up.")
+        bool, typer.Option("--tune", help="Choose each scheme's main settings on the warm-up.")
     ] = False,
     sweep: Annotated[
         str | None, option("KEY=A,B,C", "Vary a scenario key or a policy's parameter.")
@@ -27,6 +28,7 @@ def compare(
     transport: Annotated[
         str | None, option("KIND", "memory (default), mqtt, or mqtt://host:port.")
     ] = None,
+    jobs: Annotated[int | None, option("N", "Processes to use. Default: every core.")] = None,
     out: Annotated[
         Path | None,
         option("DIR", "Write the results and a report here. Lets an interrupted run resume."),
@@ -39,10 +41,10 @@ def compare(
     from tools.runner.workers import collect_rarely
 
     collect_rarely()
-    with progress_bar() as progress:
+    with countdown() as progress:
         result = compare_with_outputs(
             shared["scenario"],
-            scenario_keys(shared) | {"warmup": warmup, "transport": transport},
+            scenario_keys(shared) | {"warmup": warmup, "transport": transport, "jobs": jobs},
             shared["sets"] or [],
             schemes=schemes,
             repeats=repeats,
@@ -52,4 +54,4 @@ def compare(
             note=tell,
             progress=progress,
         )
-    print(json.dumps(result, indent=2) if shared["as_json"] else as_text(result["runs"]))
+    print(json.dumps(result, indent=2) if shared["as_json"] else as_text(result))

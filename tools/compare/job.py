@@ -1,25 +1,39 @@
 """Shares the runs of a comparison among the workers."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
-from typing import Any
+from statistics import fmean
 
 from msgspec.structs import replace
 
+from network_node.catalogue import OwnPolicies
+from network_node.schemes import parse_scheme
 from protocol.errors import InputError
+from tools.compare.intervals import DAY
 from tools.compare.journal import Journal
+from tools.compare.ranking import Entry
 from tools.compare.trials import Outcome, Stand, Trial
 from tools.runner.details import Details
 from tools.runner.planning import draft
-from tools.runner.workers import Work, Workers
+from tools.runner.workers import Work, Workers, open_workers
+from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
 
 Point = dict[str, str]  # The swept key with its value, if there is one.
+
+_TRIFLE = 200  # Days of one UE under one scheme. Starting processes takes longer than these.
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @dataclass
@@ -39,54 +53,86 @@ class Comparison:
 
     labels: list[str]
     named: list[str]  # These must run; the others came with `all`, and may be left out.
+    policies: OwnPolicies | None
     tune: bool
     out: Path | None
     note: Callable[[str], None] | None
     progress: Callable[[float], None] | None
-    runs: list[dict[str, Any]] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     details: dict[str, Details] = field(default_factory=dict)  # Of the first seed and value.
 
-    def run(
-        self, worlds: Sequence[tuple[Scenario, list[Point]]], workers: Workers, journal: Journal
-    ) -> None:
-        """Whole runs go to the workers if there are enough. Otherwise each in turn is sharded."""
+    def run(self, worlds: Sequence[tuple[Scenario, list[Point]]], journal: Journal) -> None:
+        """Without `jobs` it uses every core, unless it would be done before they had started."""
         total = len(self.labels) * sum(len(points) for _, points in worlds)
-        files_needed = workers.remote and any(scenario.tables for scenario, _ in worlds)
-        spread = workers if total >= workers.count and not files_needed else Workers()
+        scenario = worlds[0][0]
+        first, jobs = build_world(scenario), scenario.jobs
+        if "jobs" not in scenario.given and scenario.cluster is None:
+            ue_days = len(first.workload.names) * (first.workload.end - first.workload.start) / DAY
+            jobs = usable_cores() if ue_days * total * (3 if self.tune else 1) > _TRIFLE else 1
+        built = chain([first], (build_world(scenario) for scenario, _ in worlds[1:]))
+        stands = (
+            (replace(scenario, jobs=jobs), world, points)
+            for (scenario, points), world in zip(worlds, built, strict=True)
+        )
+        with open_workers(jobs, scenario.cluster) as workers:
+            # Whole runs go to the workers if there are enough. Otherwise each in turn is sharded.
+            files_needed = workers.remote and any(scenario.tables for scenario, _ in worlds)
+            enough = total >= workers.count and not files_needed
+            self._share(self._slots(stands), total, workers if enough else Workers(), journal)
+
+    def _share(
+        self, groups: Iterable[list[_Slot]], total: int, workers: Workers, journal: Journal
+    ) -> None:
         waiting: deque[_Slot] = deque()
         started: dict[int, _Slot] = {}
-        resumed = 0
+        resumed, done = 0, 0.0
+        whole = total * fmean(map(self._effort, self.labels))
 
         def works() -> Iterator[Work[Outcome | InputError]]:
-            nonlocal resumed
+            nonlocal resumed, whole
             numbers = count()
-            for slot in self._slots(worlds):
-                waiting.append(slot)
-                slot.place = journal.place(slot.stand.scenario, slot.trial)
-                slot.outcome = journal.recall(slot.place)
-                resumed += slot.outcome is not None
-                if slot.outcome is None:
-                    started[next(numbers)] = slot
-                    yield slot.stand.work(slot.trial, spread)
+            for slots in groups:
+                waiting.extend(slots)
+                left_out = set(self.labels) - {slot.trial.label for slot in slots}
+                whole -= sum(map(self._effort, left_out))
+                if workers.count > 1:  # No long run should be left for last.
+                    slots = sorted(slots, key=lambda slot: -self._effort(slot.trial.label))
+                for slot in slots:
+                    slot.place = journal.place(slot.stand.scenario, slot.trial)
+                    slot.outcome = journal.recall(slot.place)
+                    if slot.outcome is None:
+                        started[next(numbers)] = slot
+                        yield slot.stand.work(slot.trial, workers)
+                    else:
+                        resumed += 1
+                        whole -= self._effort(slot.trial.label)
 
-        with closing(spread.each(works())) as finished:
-            for done, (number, outcome) in enumerate(finished, 1):
+        with closing(workers.each(works())) as finished:
+            for number, outcome in finished:
                 slot = started.pop(number)
                 slot.outcome = outcome
                 if isinstance(outcome, Outcome):
                     journal.keep(slot.place, outcome)
                 self._enter(waiting)
+                done += self._effort(slot.trial.label)
                 if self.progress:
-                    self.progress((resumed + done) / total)
+                    self.progress(min(1.0, done / whole))
         self._enter(waiting)
         if resumed and self.note:
             self.note(f"Resumed: {resumed:,} of the runs were done before.")
 
-    def _slots(self, worlds: Iterable[tuple[Scenario, list[Point]]]) -> Iterator[_Slot]:
+    def _effort(self, label: str) -> float:
+        """A guess at a run's length. Training is slow, and so is building each UE's list."""
+        scheme = parse_scheme(label, self.policies)
+        return 3 if scheme.tables or scheme.update_policy.small_areas else 1
+
+    def _slots(
+        self, worlds: Iterable[tuple[Scenario, World, list[Point]]]
+    ) -> Iterator[list[_Slot]]:
+        """Those of each seed and each value of the sweep."""
         detailed = self.out is not None
-        for scenario, points in worlds:
-            world = build_world(scenario)
+        for scenario, world, points in worlds:
             if "warmup" not in scenario.given:
                 scenario = replace(scenario, warmup=(world.workload.end - world.workload.start) / 2)
             notes, labels = list(world.notes), []
@@ -100,7 +146,7 @@ class Comparison:
                     notes.append(self._left_out(label, error))
             stand = Stand(scenario, world, self.tune)
             for point in points:
-                yield from (_Slot(stand, Trial(label, point, detailed), notes) for label in labels)
+                yield [_Slot(stand, Trial(label, point, detailed), notes) for label in labels]
                 detailed = False
 
     def _enter(self, waiting: deque[_Slot]) -> None:
@@ -108,13 +154,14 @@ class Comparison:
             slot = waiting.popleft()
             label, notes = slot.trial.label, slot.notes
             if isinstance(outcome, Outcome):
-                self.runs.append(outcome.result)
+                stand = slot.stand
+                names, generated = stand.world.workload.names, stand.scenario.trace is None
+                self.entries.append(Entry(outcome.result, outcome.ledger, names, generated))
                 if outcome.gathered:
-                    stand = slot.stand
                     self.details[label] = outcome.gathered.on(
                         draft(replace(stand.scenario, scheme=label), stand.world)
                     )
-            elif self.runs:
+            elif self.entries:
                 notes = [*notes, self._left_out(label, outcome)]
             else:  # The plainest scheme goes first: the scenario is at fault.
                 raise outcome

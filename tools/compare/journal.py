@@ -13,7 +13,7 @@ from tools.runner.digests import code_digest, input_digest
 from tools.runner.outputs import input_paths, shown_settings
 from tools.scenarios.scenario import Scenario
 
-FORMAT = 1
+FORMAT = 2
 FOLDER = "unfinished"
 
 _NO_EFFECT = ("jobs", "cluster")

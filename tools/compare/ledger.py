@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 from numpy.typing import NDArray
 
 from tools.runner.excerpt import excerpt
@@ -26,7 +27,7 @@ def emulate_with_ledger(
     log: Log | None = None,
     watch: Callable[[Ledger, int], None] | None = None,
 ) -> tuple[dict[str, Any], Ledger]:
-    """Run in memory. The parts are of equal length; `watch` is told how many are complete."""
+    """The parts are of equal length; `watch` is told how many are complete."""
     workload = plan.world.workload
     pauses = np.linspace(plan.warmup_end, workload.end, parts + 1)[1:-1].tolist()
     ledger = np.zeros((len(workload.names), parts, len(COLUMNS)))
@@ -39,5 +40,8 @@ def emulate_with_ledger(
         if watch and until in pauses:
             watch(ledger, part + 1)
 
-    paused = replace(plan, world=excerpt(plan.world, pauses=pauses))
-    return emulate(paused, log, book=book), ledger
+    in_memory = structs.replace(plan.scenario, transport="memory")
+    paused = replace(plan, scenario=in_memory, world=excerpt(plan.world, pauses=pauses))
+    result = emulate(paused, log, book=book)
+    # Over MQTT the UEs run mixed, so that only a second run, with the same counts, can be booked.
+    return result if plan.scenario.transport == "memory" else emulate(plan), ledger

@@ -4,17 +4,20 @@ import pickle
 from functools import lru_cache, partial
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from network_node.policies import RulePolicy
 from protocol.errors import InputError
 from tools.compare.bench import Bench
+from tools.compare.intervals import parts_for
+from tools.compare.ledger import COLUMNS, Ledger, emulate_with_ledger
 from tools.compare.names import with_parameter
+from tools.compare.ranking import of_ledger
 from tools.compare.tuning import Tuner
 from tools.runner.bound import lower_bound
 from tools.runner.details import Details, Gathered
-from tools.runner.run import emulate
 from tools.runner.shard import for_workers
 from tools.runner.workers import Work, Workers
 from tools.scenarios.plan import World
@@ -30,6 +33,11 @@ class Trial(Struct, frozen=True):
 class Outcome(Struct):
     result: dict[str, Any]
     gathered: Gathered | None
+    spent: bytes  # The ledger's numbers.
+
+    @property
+    def ledger(self) -> Ledger:
+        return np.frombuffer(self.spent, "<f8").reshape(self.result["ues"], -1, len(COLUMNS))
 
 
 class Stand:
@@ -74,12 +82,16 @@ class Stand:
             scenario, extras["tuned"] = self._tuner.tuned(scenario)
         plan = self._bench.prepared(scenario)
         details = Details(plan) if trial.detailed else None
-        result = emulate(plan, details.log if details else None)
+        workload = plan.world.workload
+        parts = parts_for(len(workload.names), workload.end - plan.warmup_end)
+        result, ledger = emulate_with_ledger(plan, parts, details.log if details else None)
+        extras |= of_ledger(ledger)
         update = plan.scheme.update_policy
         by_lists = not issubclass(update, RulePolicy) and update.phone_rule is None
         if by_lists and (bound := lower_bound(plan)):
             extras["lower_bound"] = bound
-        return Outcome(result | extras, details.gathered() if details else None)
+        gathered = details.gathered() if details else None
+        return Outcome(result | extras, gathered, ledger.astype("<f8").tobytes())
 
 
 @lru_cache(2)

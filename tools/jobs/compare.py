@@ -1,7 +1,7 @@
 """A comparison from its options to its files."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,16 @@ from protocol.errors import InputError
 from tools.compare.job import Comparison, Point
 from tools.compare.journal import Journal
 from tools.compare.names import ALL, split_schemes, takes, with_parameter
-from tools.report.comparison import as_csv
+from tools.compare.ranking import rank
+from tools.report import export
 from tools.report.page import comparison_html
-from tools.runner.outputs import Outputs, input_paths, shown_settings
-from tools.runner.workers import open_workers
+from tools.report.provenance import applied_settings, policy_files, provenance
+from tools.runner.outputs import Outputs, input_paths
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.scenario import KEYS, Scenario
 
 MOST_REPEATS = 1000
-_FILES = ("summary.json", "results.csv", "report.html")
+_FILES = ("summary.json", "results.csv", "ranking.csv", "per_ue.csv", "tables.tex", "report.html")
 
 
 def compare_with_outputs(
@@ -57,25 +58,47 @@ def compare_with_outputs(
         worlds = [(load(f"{k}={v}"), [point]) for point in points for k, v in point.items()]
     inputs = [path for scenario, _ in worlds for path in input_paths(scenario_path, scenario)]
     worlds = [(replace(s, seed=s.seed + n), points) for n in range(repeats) for s, points in worlds]
+    words = ["compare", "--schemes", schemes, *["--tune"] * bool(tune)]
+    words += ["--repeats", str(repeats)] if repeats > 1 else []
+    words += ["--sweep", sweep] if sweep else []
+    read = dict.fromkeys([*inputs, *policy_files(labels, base)])
     journal = Journal(out, tune)
     with Outputs(inputs) as outputs:
         files = [outputs.open(out / name) for name in _FILES] if out else []
-        job = Comparison(labels, named, tune, out, note, progress)
-        with open_workers(base.jobs, base.cluster) as workers:
-            job.run(worlds, workers, journal)
-        result = {"format": 1, "runs": job.runs, "notes": job.notes}
+        job = Comparison(labels, named, policies, tune, out, note, progress)
+        job.run(worlds, journal)
+        result = {
+            "format": 1,
+            "runs": [entry.result for entry in job.entries],
+            "rankings": rank(job.entries),
+            "notes": job.notes,
+            **provenance(words, scenario_path, options, sets, read, bool(policies))._asdict(),
+        }
         if files:
             settings = {"schemes": schemes, "repeats": repeats, "tune": tune, "--sweep": sweep}
-            settings |= shown_settings(base)
-            del settings["scheme"]
+            settings |= applied_settings(base)
             if "warmup" not in base.given:
                 settings["warmup"] = "half the span"
-            page = comparison_html(job.runs, job.details, settings, job.notes)
-            texts = (json.dumps(result, indent=2) + "\n", as_csv(job.runs), page)
-            for file, text in zip(files, texts, strict=True):
-                file.write(text.encode(errors="replace"))
+            for key in ("scheme", *points[0]):
+                settings.pop(key, None)
+            for file, pieces in zip(files, _contents(result, job, settings), strict=True):
+                file.writelines(piece.encode(errors="replace") for piece in pieces)
     journal.clear()
     return result
+
+
+def _contents(
+    result: Mapping[str, Any], job: Comparison, settings: Mapping[str, Any]
+) -> list[Iterable[str]]:
+    """Of `_FILES`, each in pieces."""
+    return [
+        [json.dumps(result, indent=2), "\n"],
+        [export.runs_csv(result["runs"])],
+        [export.ranking_csv(result)],
+        export.per_ue_csv(job.entries),
+        [export.comparison_latex(result)],
+        [comparison_html(result, job.details, settings)],
+    ]
 
 
 def _sweep_points(sweep: str | None, labels: Sequence[str], own: OwnPolicies | None) -> list[Point]:

@@ -1,105 +1,139 @@
-"""A comparison's runs as ranked tables and as CSV."""
+"""A comparison as a verdict, tables and a legend, which the terminal and the report both show."""
 
-import csv
-import io
-import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from protocol.spreadsheet import as_text as as_cell
-from tools.compare.ranking import Run, Standing, margin, measures, rankings
+from protocol.signalling import PROCEDURES
+from tools.compare.ranking import WORST_SHARE
+from tools.report.standings import Ranking, Standing, rankings
 from tools.report.tables import Table, number
 from tools.runner.columns import aligned
 
-
-def verdict(ranked: Sequence[Standing]) -> str:
-    best, cost = ranked[0], ranked[0].mean("cost")
-    text = f"{best.label} costs {number(round(cost, 1))}"
-    if len(ranked) > 1:
-        second = ranked[1]
-        if cost == second.mean("cost"):
-            return f"{best.label} and {second.label} tie at a cost of {number(round(cost, 1))}."
-        saving = 1 - cost / second.mean("cost")
-        text = f"{best.label} is cheapest: {saving:.1%} below {second.label}"
-        # Both met the same moves and calls under each seed, so the differences are paired.
-        gaps = [b - a for a, b in zip(best.values("cost"), second.values("cost"), strict=False)]
-        if len(gaps) > 1 and statistics.fmean(gaps) <= margin(gaps):
-            text += ", a lead that may be chance"
-    failed = best.mean("missed") + best.mean("unreachable")
-    if failed:
-        text += f". Calls that it missed or found unreachable: {number(round(failed, 1))}"
-    return f"{text}."
+UNTUNED = (
+    "Untuned: every scheme ran with its defaults, which flatters those that adapt themselves. "
+    "Add --tune before you publish this ranking."
+)
+_MOST_NAMED = 3
 
 
-def ranked_table(ranked: Sequence[Standing]) -> Table:
-    def shown(standing: Standing, measure: str) -> str:
-        text = f"{standing.mean(measure):,.0f}"
-        if len(standing.runs) > 1:
-            text += f" ±{margin(standing.values(measure)):,.0f}"
-        return text
-
-    def optional(standing: Standing, key: str) -> str:
-        values = [run[key] for run in standing.runs if key in run]
-        return f"{statistics.fmean(values):,.0f}" if values else ""
-
-    def tuned(standing: Standing) -> str:
-        settings = (run["tuned"] for run in standing.runs if "tuned" in run)
-        texts = (" ".join(f"{k}={v}" for k, v in s.items()) or "default" for s in settings)
-        return ", ".join(dict.fromkeys(texts))
-
-    columns = {"scheme": [f"{rank}. {s.label}" for rank, s in enumerate(ranked, 1)]}
-    for measure in measures(ranked[0].runs[0]):
-        if measure != "unreachable" or any(s.mean(measure) for s in ranked):
-            columns[measure.replace("_", " ")] = [shown(s, measure) for s in ranked]
-        if measure == "cost":
-            columns["predicted"] = [optional(s, "predicted_cost") for s in ranked]
-    columns["TAs"] = [optional(s, "tas") for s in ranked]
-    columns["bound"] = [optional(s, "lower_bound") for s in ranked]
-    columns["tuned"] = [tuned(s) for s in ranked]
-    columns = {title: cells for title, cells in columns.items() if any(cells)}
-    return Table(tuple(columns), list(zip(*columns.values(), strict=True)))
+def verdict(ranking: Ranking) -> str:
+    best, *others = ranking.standings
+    level = [other for other in others if other.means["difference_low"] <= 0]
+    if not others:
+        text = f"{best.label} costs {_whole(best.means['cost'])}."
+    elif ranking.winner:
+        second = others[0].means
+        gaps = (_whole(second[key]) for key in ("difference", "difference_low", "difference_high"))
+        text = (
+            f"{best.label} is cheapest: {second['difference'] / second['cost']:.1%} below "
+            "{}, a lead of {} (95% interval {} to {}).".format(others[0].label, *gaps)
+        )
+    elif all(other.means["difference_high"] == other.means["difference_low"] for other in level):
+        text = f"No winner: {_listed([best, *level])} tie at {_whole(best.means['cost'])}."
+    else:
+        text = f"No winner: chance could explain the lead of {best.label} over {_listed(level)}."
+    if failed := best.means["missed"] + best.means["unreachable"]:
+        text += f" Calls that {best.label} missed or found unreachable: {number(round(failed, 1))}."
+    return text
 
 
-def legend(runs: Sequence[Run]) -> list[str]:
+def _listed(standings: Sequence[Standing]) -> str:
+    names = [standing.label for standing in standings]
+    if len(names) > _MOST_NAMED + 1:
+        names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _whole(value: float) -> str:
+    return f"{round(value):,}"
+
+
+def ranked_tables(ranking: Ranking) -> list[Table]:
+    """A column that no scheme has a figure for is left out."""
+    standings = ranking.standings
+    ranks = [f"{rank}. {standing.label}" for rank, standing in enumerate(standings, 1)]
+
+    def column(key: str) -> list[str]:
+        if key == "tuned":
+            return [standing.tuned for standing in standings]
+        if key == "unreachable" and not any(standing.means[key] for standing in standings):
+            return []
+        cells = [_whole(s.means[key]) if key in s.means else "" for s in standings]
+        return ["", *cells[1:]] if key.startswith("difference") else cells
+
+    def table(title: str, *keys: tuple[str, str]) -> list[Table]:
+        shown = [(heading, cells) for heading, key in keys if any(cells := column(key))]
+        rows = list(zip(ranks, *(cells for _, cells in shown), strict=True))
+        return [Table(("scheme", *(heading for heading, _ in shown)), rows, title)] if shown else []
+
+    first = standings[0].runs[0]
+    wire = first.get("signalling", {}).get("interface", "").upper()
+    return [
+        *table(
+            "Cost",
+            *(("cost", "cost"), ("low", "cost_low"), ("high", "cost_high")),
+            *(("updates", "updates"), ("cells paged", "cells_paged"), ("rounds", "rounds")),
+            (f"{wire} bytes", "signalling_bytes") if wire else ("NAS bytes", "bytes"),
+            *(("missed", "missed"), ("unreachable", "unreachable")),
+        ),
+        *table(
+            "Against the cheapest",
+            *(("dearer by", "difference"), ("low", "difference_low"), ("high", "difference_high")),
+            *(("worst UEs' cost", "worst_ues_cost"), ("worst UEs' updates", "worst_ues_updates")),
+        ),
+        *table(
+            "Set-up",
+            *(("TAs", "tas"), ("bound", "lower_bound"), ("predicted", "predicted_cost")),
+            ("tuned", "tuned"),
+        ),
+        *(
+            each
+            for unit in ("messages", "bytes")
+            for each in table(
+                f"{wire} {unit}",
+                ("all", f"signalling_{unit}"),
+                *((name, f"signalling_{name}_{unit}") for name in PROCEDURES),
+            )
+        ),
+    ]
+
+
+def legend(result: Mapping[str, Any]) -> list[str]:
+    runs = result["runs"]
     first, seeds = runs[0], sorted({run["seed"] for run in runs})
+    over = f"means over seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]}"
     lines = [
         f"Core {first['core']}, UEs {first['ues']:,}, cells {first['cells']:,}, "
-        f"warm-up {first['warmup_s']:,.0f} s, seed {', '.join(map(str, seeds))}."
+        f"warm-up {first['warmup_s']:,.0f} s, {over}."
     ]
-    if any("sweep" in run for run in runs):
+    if "sweep" in first:
         lines[0] = f"At the sweep's first value: c{lines[0][1:]}"
-    if any(len(ranked[0].runs) > 1 for ranked in rankings(runs).values()):
-        lines.append("Figures are means over the seeds, ± a 95% confidence interval.")
+    ways = {
+        ("ues",): "UEs",
+        ("ues", "days"): "UEs, and days too since the UEs are few",
+        ("days",): "days. With so few UEs, it holds for these UEs alone",
+    }
+    used = dict.fromkeys(ways[tuple(ranking["resampled"])] for ranking in result["rankings"])
+    lines += [
+        f"Low and high: a 95% interval, from resampling {' or '.join(used)}.",
+        f"Worst UEs: the mean of the {WORST_SHARE:.0%} with the highest cost, or the most updates.",
+    ]
     if any("lower_bound" in run for run in runs):
-        lines.append(
-            "Bound: no list scheme costs less on that row's tracking areas, "
-            "even if it knows the future."
-        )
+        lines.append("Bound: no list scheme costs less on those areas, even knowing the future.")
+    if any("predicted_cost" in run for run in runs):
+        lines.append("Predicted: from the warm-up, on UEs that the optimizer had not seen.")
     return lines
 
 
-def as_text(runs: Sequence[Run]) -> str:
+def warnings(result: Mapping[str, Any]) -> list[str]:
+    return [] if any("tuned" in run for run in result["runs"]) else [UNTUNED]
+
+
+def as_text(result: Mapping[str, Any]) -> str:
     lines = []
-    for point, ranked in rankings(runs).items():
-        header, rows = ranked_table(ranked)
-        lines += [point] if point else []
-        lines += aligned([header, *rows])
-        lines += ["", verdict(ranked), ""]
-    return "\n".join([*lines, *legend(runs)])
-
-
-def as_csv(runs: Sequence[Run]) -> str:
-    """A row for each run."""
-    rows = []
-    for run in runs:
-        key, value = next(iter(run.get("sweep", {"": ""}).items()))
-        row = {name: run[name] for name in ("label", "scheme", "core", "seed", "tas", "periodic_s")}
-        row |= {"sweep_key": key, "sweep_value": value, **measures(run)}
-        row |= {name: run.get(name, "") for name in ("predicted_cost", "lower_bound")}
-        rows.append(
-            {name: as_cell(cell) if isinstance(cell, str) else cell for name, cell in row.items()}
-        )
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    for ranking in rankings(result):
+        lines += [ranking.point] if ranking.point else []
+        for table in ranked_tables(ranking):
+            lines += [*aligned([(table.title, *table.header[1:]), *table.rows]), ""]
+        lines += [verdict(ranking), ""]
+    return "\n".join([*lines, *legend(result), *warnings(result)])

@@ -1,16 +1,16 @@
 """The report's figures. Each function yields nothing if its run has nothing to show."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from tools.compare.ranking import Run, Standing
+from tools.compare.ranking import Run
 from tools.report import svg
+from tools.report.maps import CellMap
+from tools.report.standings import Ranking
 from tools.report.tables import number
 from tools.runner.details import Details
 
-_MOST_CELLS = 3000
 _MOST_RUNGS = 24
 
 
@@ -20,30 +20,49 @@ class Figure(NamedTuple):
     svg: str
 
 
-def trade_off(ranked: Sequence[Standing]) -> Iterator[Figure]:
-    points = {s.label: (s.mean("updates"), s.mean("cells_paged")) for s in ranked}
+def costs(ranking: Ranking) -> Iterator[Figure]:
+    def rows(key: str, skip: int) -> dict[str, tuple[float, float, float]]:
+        means = ((each.label, each.means) for each in ranking.standings[skip:])
+        return {label: (m[key], m[f"{key}_low"], m[f"{key}_high"]) for label, m in means}
+
+    where = f" at {ranking.point}" if ranking.point else ""
+    yield Figure(f"Cost{where}", "Bars are 95% intervals.", svg.error_bars(rows("cost", 0), "cost"))
+    if gaps := rows("difference", 1):
+        yield Figure(
+            f"Cost above the cheapest{where}",
+            f"Each UE's cost less its cost under {ranking.standings[0].label}, summed. "
+            "Where a 95% interval reaches 0, chance could explain the difference.",
+            svg.error_bars(gaps, "difference in cost"),
+        )
+
+
+def trade_off(ranking: Ranking) -> Iterator[Figure]:
+    means = {each.label: each.means for each in ranking.standings}
+    points = {label: (own["updates"], own["cells_paged"]) for label, own in means.items()}
     yield Figure(
         "Updates against paging",
         "Numbers are ranks. Lower and further left is cheaper.",
         svg.scatter(points, ("updates", "cells paged")),
     )
-    yield Figure(
-        "Paging rounds",
-        "All rounds of all calls. More rounds mean slower calls.",
-        svg.bars({s.label: s.mean("rounds") for s in ranked}, "{:,.0f}".format),
-    )
+    for title, key, caption in (
+        ("Paging rounds", "rounds", "All rounds of all calls. More rounds mean slower calls."),
+        ("Updates of the worst-served UEs", "worst_ues_updates", "Each update costs battery."),
+        ("Signalling bytes", "signalling_bytes", "All S1AP or NGAP PDUs, without SCTP."),
+    ):
+        if values := {label: own[key] for label, own in means.items() if key in own}:
+            yield Figure(title, caption, svg.bars(values, "{:,.0f}".format))
 
 
-def sweep_curves(rankings: Mapping[str, Sequence[Standing]]) -> Iterator[Figure]:
-    if "" in rankings:
+def sweep_curves(rankings: Sequence[Ranking]) -> Iterator[Figure]:
+    if not rankings[0].point:
         return
     series: dict[str, list[svg.Point]] = {}
-    for index, ranked in enumerate(rankings.values()):
-        for standing in ranked:
-            series.setdefault(standing.label, []).append((index, standing.mean("cost")))
+    for index, ranking in enumerate(rankings):
+        for standing in ranking.standings:
+            series.setdefault(standing.label, []).append((index, standing.means["cost"]))
     series = dict(sorted(series.items(), key=lambda item: min(y for _, y in item[1])))
-    key = next(iter(rankings)).partition("=")[0]
-    values = [point.partition("=")[2] for point in rankings]
+    key = rankings[0].point.partition("=")[0]
+    values = [ranking.point.partition("=")[2] for ranking in rankings]
     yield Figure(f"Cost by {key}", _only_some(series), svg.curves(series, (key, "cost"), values))
 
 
@@ -59,7 +78,7 @@ def cost_over_time(details: Mapping[str, Details]) -> Iterator[Figure]:
             for slot, cost in enumerate(accumulate(each.costs, initial=0.0))
         ]
         for label, each in details.items()
-        if each.days
+        if each.days and each.cost_in_cells
     }
     if series:
         yield Figure(
@@ -70,12 +89,17 @@ def cost_over_time(details: Mapping[str, Details]) -> Iterator[Figure]:
 
 
 def of_result(result: Run) -> Iterator[Figure]:
-    if shares := result["round_shares"]:
+    if signalling := result.get("signalling"):
+        procedures = signalling["procedures"].items()
+        if sums := {name: sent["bytes"] for name, sent in procedures if sent["bytes"]}:
+            title = f"{signalling['interface'].upper()} bytes by procedure"
+            yield Figure(title, "Whole PDUs, without SCTP.", svg.bars(sums, number))
+    if shares := result.get("round_shares"):
         rounds = {f"round {n}": share for n, share in enumerate(shares, 1) if share}
         yield Figure("Calls answered in each round", "", svg.bars(rounds, "{:.1%}".format))
-    if messages := result["messages"]:
+    if messages := result.get("messages"):
         sizes = {name: sent["bytes"] / sent["count"] for name, sent in messages.items()}
-        yield Figure("Message sizes", "Mean bytes, as encoded.", svg.bars(sizes, number))
+        yield Figure("NAS message sizes", "Mean bytes, as encoded.", svg.bars(sizes, number))
 
 
 def of_details(details: Details) -> Iterator[Figure]:
@@ -88,40 +112,25 @@ def _maps(details: Details) -> Iterator[Figure]:
     topology = details.topology
     if topology.positions is None:
         return
-    xs, ys = zip(*topology.positions, strict=True)
-    left, top = min(xs), max(ys)
-    width, height = max(xs) - left, top - min(ys)
-    scale = 360 / (max(width, height) or 1)
-    cells = range(0, len(topology), math.ceil(len(topology) / _MOST_CELLS))
-    radius = min(14, max(2, 150 / math.sqrt(len(cells))))
-    sample = f" One cell in {cells.step} is drawn." if cells.step > 1 else ""
-
-    def drawn(colours: Mapping[int, str]) -> str:
-        dots = (
-            svg.dot(
-                (svg.WIDTH - scale * width) / 2 + scale * (xs[cell] - left),
-                20 + scale * (top - ys[cell]),
-                radius,
-                colour,
-                f"{topology.names[cell]}, area {topology.tacs[cell]}",
-            )
-            for cell, colour in colours.items()
-        )
-        return svg.canvas(40 + scale * height, dots)
-
+    cells = CellMap(topology)
     hues = {tac: round(index * 137.5) % 360 for index, tac in enumerate(topology.areas)}
     yield Figure(
         "Tracking areas",
-        f"A dot is a cell, coloured by its area. Areas: {len(hues):,}.{sample}",
-        drawn({cell: f"hsl({hues[topology.tacs[cell]]},55%,55%)" for cell in cells}),
+        f"A dot is a cell, coloured by its area. Areas: {len(hues):,}.{cells.remark}",
+        cells.drawn({cell: f"hsl({hues[topology.tacs[cell]]},55%,55%)" for cell in cells.shown}),
     )
     if load := details.load:
         most = max(load.values())
-        busiest_last = sorted(cells, key=load.__getitem__)
+
+        def shade(share: float) -> str:
+            return f"hsl(20,85%,{93 - 68 * share:.0f}%)"
+
+        busiest_last = sorted(cells.shown, key=load.__getitem__)
+        key = {f"{number(round(most * share))}": shade(share) for share in (0, 0.5, 1)}
         yield Figure(
             "Paging load",
-            f"Darker cells sent more pages; the darkest sent {most:,}.{sample}",
-            drawn({c: f"hsl(20,85%,{93 - 68 * load[c] / most:.0f}%)" for c in busiest_last}),
+            f"The pages that each cell sent.{cells.remark}",
+            cells.drawn({cell: shade(load[cell] / most) for cell in busiest_last}, key),
         )
 
 

@@ -6,44 +6,80 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from importlib.metadata import version
 from typing import Any
+from urllib.parse import quote
 
-from tools.compare import ranking
 from tools.report import comparison, figures
+from tools.report.export import table_csv, table_latex
 from tools.report.figures import Figure
-from tools.report.tables import Table, headline, tables, verdict
+from tools.report.provenance import Provenance
+from tools.report.standings import rankings
+from tools.report.tables import Table, headline, subject, tables, verdict
 from tools.reproduce.findings import Findings
 from tools.runner.details import Details
+from tools.runner.digests import code_digest
 
+_LONGEST_WORD = 24
 _STYLE = """
 :root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif; }
 body { max-width: 64rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
-section { display: flex; flex-wrap: wrap; align-items: start; gap: 1.5rem 3rem; overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .6rem; border-bottom: 1px solid #8884; text-align: left; }
-th { border-bottom: 2px solid #888; }
-.numbers td { white-space: nowrap; }
+section { display: flex; flex-wrap: wrap; align-items: start; gap: 1.5rem 3rem; margin: 1.5rem 0; }
+section > div { max-width: 100%; overflow-x: auto; break-inside: avoid; }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .5rem; border-bottom: 1px solid #8884; text-align: left; }
+th { border-bottom: 2px solid #888; vertical-align: bottom; }
+h3 { margin: 0 0 .3rem; }
+pre, .words td + td { white-space: pre-wrap; overflow-wrap: anywhere; }
 .numbers :is(td, th):not(:first-child) { text-align: right; }
+.warning { padding-left: 1rem; border-left: 4px solid #b8860b; }
 .verdict { font-size: 1.25rem; font-weight: 600; padding-left: 1rem; border-left: 4px solid #d55e00;
 }
 .figures { columns: 22rem 2; column-gap: 3rem; margin-top: 1.5rem; }
 figure { margin: 0 0 1.5rem; break-inside: avoid; }
-figure h3 { margin: 0 0 .3rem; }
 svg { display: block; width: 100%; }
-figcaption, footer { font-size: .9rem; }
+figcaption, footer, .save { font-size: .9rem; }
 footer { margin-top: 2rem; }
+@media print { :root { font-size: 12px; } a[download] { display: none; } }
 """
+
+
+def _breakable(text: str) -> str:
+    """A scheme with many parameters may wrap, so that it pushes no column off the page."""
+    long = len(text) > _LONGEST_WORD and "=" in text
+    return re.sub("[+:,]", r"\g<0><wbr>", escape(text)) if long else escape(text)
 
 
 def _table(table: Table) -> str:
     def line(tag: str, texts: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>\n"
+        cells = map(_breakable, texts)
+        return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in cells) + "</tr>\n"
 
     body = "".join(line("td", row) for row in table.rows)
     return f"<table>\n<thead>{line('th', table.header)}</thead>\n<tbody>{body}</tbody></table>\n"
 
 
 def _numbers(*shown: Table) -> str:
-    return f'<section class="numbers">\n{"".join(map(_table, shown))}</section>\n'
+    def with_links(table: Table) -> str:
+        name = _file_name(table.title or table.header[0])
+        links = (
+            f'<a download="{name}.{suffix}" '
+            f'href="data:text/plain;charset=utf-8,{quote(text, errors="replace")}">Save {kind}</a>'
+            for kind, suffix, text in (
+                ("CSV", "csv", table_csv(table)),
+                ("LaTeX", "tex", table_latex(table)),
+            )
+        )
+        saves = f'<span class="save">{" ".join(links)}</span>'
+        return f"<div>{_tag('h3', table.title)}{_table(table)}{saves}</div>\n"
+
+    return f'<section class="numbers">\n{"".join(map(with_links, shown))}</section>\n'
+
+
+def _words(table: Table) -> str:
+    return f'<section class="words"><div>{_table(table)}</div></section>\n' if table.rows else ""
+
+
+def _file_name(title: str) -> str:
+    return re.sub("[^a-z0-9]+", "-", title.lower()) or "table"
 
 
 def _tag(name: str, *texts: str) -> str:
@@ -57,7 +93,7 @@ def _verdict(text: str) -> str:
 def _figure(figure: Figure) -> str:
     file = figure.svg.replace("<svg ", '<svg xmlns="http://www.w3.org/2000/svg" ', 1)
     data = b64encode(file.encode()).decode()
-    name = re.sub("[^a-z0-9]+", "-", figure.title.lower())
+    name = _file_name(figure.title)
     return (
         f"<figure>{_tag('h3', figure.title)}{figure.svg}\n<figcaption>{escape(figure.caption)} "
         f'<a download="{name}.svg" href="data:image/svg+xml;base64,{data}">Save SVG</a>'
@@ -80,8 +116,20 @@ def _settings(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def _repeating(source: Provenance | None) -> str:
+    if source is None:
+        return ""
+    how = _tag("pre", source.command or "") or _tag("p", "It ran from Python, with own classes.")
+    rows = [(path, digest or "not a file") for path, digest in source.inputs.items()]
+    return _tag("h2", "To repeat this") + how + _words(Table(("Input", "SHA-256"), list(rows)))
+
+
 def _page(
-    title: str, body: Iterable[str], scenario: Mapping[str, Any], notes: Sequence[str]
+    title: str,
+    body: Iterable[str],
+    scenario: Mapping[str, Any],
+    notes: Sequence[str],
+    source: Provenance | None = None,
 ) -> str:
     return f"""<!doctype html>
 <html lang="en">
@@ -94,9 +142,9 @@ def _page(
 <body>
 <h1>idlemode report</h1>
 {"".join(body)}<h2>Scenario</h2>
-{_tag("p", *notes)}<section>
-{_table(Table(("Key", "Value"), list(_settings(scenario))))}</section>
-<footer>Made by idlemode {escape(version("idlemode"))}.</footer>
+{_tag("p", *notes)}{_words(Table(("Key", "Value"), list(_settings(scenario))))}
+{_repeating(source)}<footer>Made by idlemode {escape(version("idlemode"))}, \
+whose source has the SHA-256 {code_digest()[:16]}….</footer>
 </body>
 </html>
 """
@@ -105,53 +153,54 @@ def _page(
 def as_html(
     result: Mapping[str, Any],
     scenario: Mapping[str, Any],
-    notes: Sequence[str],
+    notes: Sequence[str] = (),
     details: Details | None = None,
+    source: Provenance | None = None,
 ) -> str:
+    """The report of one run. It shows whichever of a run's keys `result` has."""
     drawn = [figures.of_result(result)]
     if details:
         drawn += [figures.cost_over_time({result["scheme"]: details}), figures.of_details(details)]
     body = [
         _verdict(f"{verdict(result)}."),
-        _tag("p", f"{headline(result)}."),
+        _tag("p", headline(result) and f"{headline(result)}."),
         _numbers(*tables(result)),
         _figures(*drawn),
     ]
-    return _page(f"{result['scheme']} on {result['core']}", body, scenario, notes)
+    return _page(subject(result) or "report", body, scenario, notes, source)
 
 
 def comparison_html(
-    runs: Sequence[ranking.Run],
-    details: Mapping[str, Details],
-    scenario: Mapping[str, Any],
-    notes: Sequence[str],
+    result: Mapping[str, Any], details: Mapping[str, Details], scenario: Mapping[str, Any]
 ) -> str:
     """`details` are by label, for the first seed and the sweep's first value."""
-    rankings = ranking.rankings(runs)
-    point, first = next(iter(rankings.items()))
-    where = f" at {point}" if point else ""
+    ranked = rankings(result)
+    first = ranked[0]
+    where = f" at {first.point}" if first.point else ""
     body = [
-        _verdict(f"{at}: {comparison.verdict(ranked)}" if at else comparison.verdict(ranked))
-        for at, ranked in rankings.items()
+        _verdict(": ".join(filter(None, [each.point, comparison.verdict(each)]))) for each in ranked
     ]
-    for at, ranked in rankings.items():
-        body += [_tag("h2", at), _numbers(comparison.ranked_table(ranked))]
-    logged = {s.label: details[s.label] for s in first if s.label in details}
+    body += [f'<p class="warning">{escape(text)}</p>\n' for text in comparison.warnings(result)]
+    for each in ranked:
+        body += [_tag("h2", each.point), _figures(figures.costs(each))]
+        body += [_numbers(*comparison.ranked_tables(each))]
+    logged = {s.label: details[s.label] for s in first.standings if s.label in details}
     body += [
-        _tag("p", *comparison.legend(runs)),
-        _figures(figures.sweep_curves(rankings)),
+        _tag("p", " ".join(comparison.legend(result))),
+        _figures(figures.sweep_curves(ranked)),
         _tag("h2", f"The schemes{where}"),
         _figures(figures.trade_off(first), figures.cost_over_time(logged)),
     ]
-    for rank, standing in enumerate(first, 1):
-        result, own = standing.runs[0], logged.get(standing.label)
+    for rank, standing in enumerate(first.standings, 1):
+        run, own = standing.runs[0], logged.get(standing.label)
         if rank == 1 or (own and "learned" in own.tables):
             body += [
                 _tag("h2", f"{rank}. {standing.label}{where}"),
-                _tag("p", f"{headline(result)}. {verdict(result)}."),
-                _figures(figures.of_result(result), figures.of_details(own) if own else ()),
+                _tag("p", f"{headline(run)}. {verdict(run)}."),
+                _figures(figures.of_result(run), figures.of_details(own) if own else ()),
             ]
-    return _page("comparison", body, scenario, notes)
+    source = Provenance(result["command"], result["inputs"])
+    return _page("comparison", body, scenario, result["notes"], source)
 
 
 def findings_html(findings: Findings, scenario: Mapping[str, Any]) -> str:

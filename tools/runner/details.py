@@ -38,6 +38,7 @@ class Details:
         self.load: Counter[int] = Counter()  # Pages by cell.
         self.days: dict[int, list[Row]] = {}  # By UE, from its first message after the warm-up.
         self._update_cost, self._warmup = scenario.update_cost, scenario.warmup
+        self.cost_in_cells = scenario.cost == "cells"  # Else `costs` are not the run's cost.
         self._attached: set[int] = set()
 
     def gathered(self) -> "Gathered":
@@ -51,6 +52,8 @@ class Details:
             if message in _UPDATES:
                 cost = self._update_cost if ue in self._attached else 0
                 self._attached.add(ue)
+            elif message == "GutiReallocationCommand":
+                cost = self._update_cost / 2
             if time < self.since:
                 continue
             if direction == "page":

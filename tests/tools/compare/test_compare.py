@@ -11,8 +11,7 @@ from network_node.schemes import parse_scheme
 from tests.support.paths import ROOT
 from tools.cli.main import app
 from tools.compare.names import ALL, split_schemes, with_parameter
-from tools.compare.ranking import margin
-from tools.report.comparison import as_csv
+from tools.report.export import runs_csv
 
 SMALL: dict[str, Any] = {"ues": 4, "days": 1, "layout_cells": 19}
 OWN = ROOT / "examples" / "own_policy.py"
@@ -57,7 +56,7 @@ def test_sweep_and_repeats_on_the_command_line(tmp_path: Path) -> None:
     words += " --repeats 2 --sweep moves=1,5 --out"
     result = CliRunner().invoke(app, [*words.split(), str(tmp_path)])
     assert result.exit_code == 0, result.output
-    assert "±" in result.stdout
+    assert "95% interval" in result.stdout and "means over seeds 1 to 2" in result.stdout
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert len(rows) == len(json.loads((tmp_path / "summary.json").read_text())["runs"]) == 8
     assert (rows[2]["scheme"], rows[4]["seed"]) == ("movement:moves=5+selective", "2")
@@ -78,13 +77,9 @@ def test_bad_options(bad: dict[str, Any]) -> None:
         idlemode.compare(schemes="pbs", **SMALL, **bad)
 
 
-def test_the_interval_is_students() -> None:
-    assert margin([1, 2, 3]) == pytest.approx(2.484, abs=1e-3)
-
-
 def test_a_label_is_no_formula() -> None:
     run = idlemode.compare(schemes="pbs", warmup=0, **SMALL)["runs"][0]
-    assert as_csv([run | {"label": "=1+1"}]).splitlines()[1].startswith("'=1+1,")
+    assert runs_csv([run | {"label": "=1+1"}]).splitlines()[1].startswith("'=1+1,")
 
 
 def test_own_policy(tmp_path: Path) -> None:
