@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-cores lint bench
 
 demo: $(VENV)/.demo
 	$(BIN)/idlemode run --ues 1000 --transport mqtt
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# The tests make a network namespace. Any user but root needs a user namespace for that.
+test-cores: $(VENV)/.test $(if $(shell command -v mongod),,.cores/mongodb/bin/mongod)
+	PATH="$$PATH:/usr/sbin" $(if $(filter 0,$(shell id -u)),,unshare --map-root-user) \
+		$(BIN)/python -m pytest tests/cores
+
+.cores/mongodb/bin/mongod:
+	micromamba create --quiet --yes --prefix $(CURDIR)/.cores/mongodb --channel conda-forge mongodb
 
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks
