@@ -11,6 +11,7 @@ from protocol.observations import Observation
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 STAYS = 192
 _KEY = "auto-stays"
@@ -18,18 +19,19 @@ _HALF_LIFE = 64  # In stays.
 _FADED = 0.5 ** (np.arange(STAYS)[::-1] / _HALF_LIFE)
 
 
-def note_stay(sub: Subscriber, seen: Observation) -> int | None:
-    """Add what was seen to the stays, once. If it is a reported move, returns the cell left.
+def note_stay(sub: Subscriber, seen: Observation, cell: int) -> int | None:
+    """Add a sighting to the stays, once. If it is a reported move, returns the cell left.
 
-    A report tells every move since its first, so it replaces what page responses showed meanwhile.
+    `cell` is the paging unit of `seen.cell`. A report tells every move since its first, so it
+    replaces what page responses showed meanwhile.
     """
     if _KEY not in sub.memory:
         sub.memory[_KEY] = [array("i"), array("d")]
     cells, times = sub.memory[_KEY]
     while times and times[-1] > seen.time:
         del cells[-1], times[-1]
-    if not cells or cells[-1] != seen.cell:
-        cells.append(seen.cell)
+    if not cells or cells[-1] != cell:
+        cells.append(cell)
         times.append(seen.time)
         del cells[:-STAYS], times[:-STAYS]
     moved = seen.kind in ("visit", "handover") and len(cells) > 1 and times[-1] == seen.time
@@ -67,7 +69,7 @@ class Finder:
 
     def __init__(self, size: int) -> None:
         self._places = np.zeros(size, dtype=np.intp)
-        self._counting = np.arange(1, size + 1)
+        self._counting = np.arange(1, max(size, STAYS) + 1)
 
     def find(self, members: Indices, wanted: Indices) -> Indices:
         """The place of each wanted number among the members, from 1, or else 0."""
@@ -75,3 +77,9 @@ class Finder:
         found = self._places[wanted]
         self._places[members] = 0
         return found
+
+    def find_once(self, numbers: Indices) -> Flags:
+        """Whether each of the numbers occurs only once among them."""
+        places = self.find(numbers, numbers)
+        once: Flags = np.bincount(places)[places] == 1
+        return once

@@ -70,6 +70,7 @@ class Pager:
                 messages += sites
                 size += sites * len(data)
                 parts.append((data, members))
+        paging.messages += messages
         if paging.started >= self._tally.counted_from:
             counts = self._tally.counts
             counts["rounds"] += 1

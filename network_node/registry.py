@@ -21,6 +21,7 @@ class Paging:
     service: str = "data"
     cells: int = 0  # Paged so far.
     round: int = 0  # The latest, from 1.
+    messages: int = 0  # Sent so far.
 
 
 @dataclass(slots=True)

@@ -5,15 +5,24 @@ from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from functools import lru_cache
+from itertools import pairwise
 from statistics import median
 from typing import Any
 
 import numpy as np
 
-from network_node.history import Finder, Floats, heading, note_stay, recency, stay_arrays, stays_of
+from network_node.history import (
+    Finder,
+    Floats,
+    Indices,
+    heading,
+    note_stay,
+    recency,
+    stay_arrays,
+    stays_of,
+)
 from network_node.online import Weights, one_in
-from network_node.paging._zones import best_split
 from network_node.policies import Evidence, PagingPolicy, Setup
 from network_node.registry import Subscriber
 from protocol.observations import Observation
@@ -21,7 +30,7 @@ from protocol.observations import Observation
 _HOUR, _DAY = 3600.0, 86400.0
 _DAYS_BACK = [_DAY * day + shift for day in range(1, 11) for shift in (-1500, 0, 1500)]
 _LATELY = 16  # Stays.
-_STAYED, _WENT, _MOVE = range(3)  # The kinds of evidence.
+_STAYED, _WENT, _MOVE, _FOUND = range(4)  # The kinds of evidence.
 
 # The signs that the UE is still in its last known cell, with their starting weights.
 STAYED = {
@@ -47,12 +56,17 @@ WENT = {
     "as long after": 0.5,
     "others' moves": 0.3,
     "others' visits": 0.0,
-    "distance": -1.0,
+    "distance": -0.5,
     "beyond reach": -0.3,
     "off course": 0.0,
     "distance and silence": 0.2,
     "distance if known": 0.0,
     "ahead": 0.5,
+    "others found there": 0.3,
+    "rank of distance": -0.5,
+    "far from its haunts": -0.5,
+    "in another area": -0.5,
+    "cells": 0.5,
 }
 
 
@@ -67,7 +81,7 @@ class Search:
     at_this_hour: list[int]  # The cells where it was on earlier days.
     signs: Floats
     stayed: float
-    others: tuple[list[int], Floats, Floats] | None = None  # Cells, their signs and their shares.
+    others: tuple[Indices, Floats, Floats] | None = None  # Cells, their signs and their shares.
 
 
 class Auto(PagingPolicy):
@@ -84,67 +98,76 @@ class Auto(PagingPolicy):
         self._went = Weights(_WENT, list(self.went_signs.values()))
         self._moves: defaultdict[int, Counter[int]] = defaultdict(Counter)
         self._visits = np.zeros(len(self.topology))
+        self._found = np.zeros(len(self.topology))
+        self._unit = setup.units.of
+        self._tacs = np.array(self.topology.tacs)
+        self._sizes = np.bincount(self._unit, minlength=len(self.topology))
+        self._prices = self._sizes if setup.cost == "cells" else np.ones_like(self._sizes)
+        self._units_of = lru_cache(1024)(lambda area: np.array(setup.units.among(area)))
         self._finder = Finder(len(self.topology))
         self._searches: dict[int, Search] = {}
 
     def observe(self, sub: Subscriber, seen: Observation) -> None:
         if seen.kind == "call":
             return
+        cell = self._unit[seen.cell]
         if seen.kind != "visit":
             # Whether it was last heard moving, how far it has defied the odds, and a counter.
             state = sub.memory.setdefault("auto-search", [False, 0.0, sub.imsi % 1000])
             state[0] = seen.kind in ("mobility", "handover")
             search = self._searches.pop(sub.imsi, None)
             if search and seen.kind == "response":
-                error = (seen.cell == search.last) - search.stayed
+                error = (cell == search.last) - search.stayed
                 state[1] += (error - state[1]) / 16
                 state[2] = (state[2] + 1) % 1000
-                self._note(search, seen.cell, error, state[2])
-        left = note_stay(sub, seen)
+                self._note(search, cell, error, state[2])
+        left = note_stay(sub, seen, cell)
         if left is not None:
-            self.evidence[_MOVE, left, seen.cell] += 1
+            self.evidence[_MOVE, left, cell] += 1
 
     def _note(self, search: Search, found: int, error: float, turn: int) -> None:
         if one_in(min(1 + self._stayed.examples / 1000, 4), turn // 4):  # Calls are plenty.
             self._stayed.note(self.evidence, error * search.signs, turn)
-        if search.others:
+        if search.others and found != search.last:
+            self.evidence[_FOUND, search.last, found] += 1
             cells, signs, shares = search.others
-            if found in cells:
-                self._went.note(self.evidence, signs[:, cells.index(found)] - signs @ shares, turn)
+            for at in (cells == found).nonzero()[0]:
+                self._went.note(self.evidence, signs[:, at] - signs @ shares, turn)
 
     def learn(self, evidence: Evidence) -> None:
         self._stayed.learn(evidence)
         self._went.learn(evidence)
         for key, count in evidence.items():
-            if key[0] == _MOVE:
-                _, left, entered = key
+            if key[0] in (_MOVE, _FOUND):
+                kind, left, entered = key
                 self._moves[left][entered] += count
                 self._moves[entered][left] += count
-                self._visits[entered] += count
+                (self._visits if kind == _MOVE else self._found)[entered] += count
 
     def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterator[Sequence[int]]:
-        rounds = self.setup.rounds
-        if len(area) == 1 or rounds == 1:
+        rounds, units = self.setup.rounds, self._units_of(area)
+        if len(units) == 1 or rounds == 1:
             yield area
             return
-        search = self._searches[sub.imsi] = self._begin(sub, len(area), now)
-        inside = search.last in area
+        search = self._searches[sub.imsi] = self._begin(sub, len(units), now)
+        cells = units[units != search.last]
+        inside = len(cells) < len(units)
         # When a miss is this rare no other cell pays in round 1, and most calls end there.
-        alone = inside and rounds > 2 and (1 - search.stayed) ** 2 * len(area) < 1
+        alone = inside and rounds > 2 and (1 - search.stayed) ** 2 * len(units) < 1
         if alone:
             yield (search.last,)
-        cells = [cell for cell in area if cell != search.last]
         signs = self._signs_of(sub, now, search, cells)
         scores = self._went.values @ signs
         p = np.exp(scores - scores.max())
         p /= p.sum()
         search.others = cells, signs, p
         if inside and not alone:
-            cells, p = [search.last, *cells], np.append(search.stayed, (1 - search.stayed) * p)
-        order = (-p).argsort(kind="stable")
-        sizes = _split(p[order], rounds - alone)
-        ranked = [cells[at] for at in order.tolist()]
-        for start, end in pairwise(accumulate(sizes, initial=0)):
+            cells = np.concatenate(((search.last,), cells))
+            p = np.concatenate(((search.stayed,), (1 - search.stayed) * p))
+        prices = self._prices[cells]
+        order = (-p / prices).argsort(kind="stable")
+        ranked = cells[order].tolist()
+        for start, end in pairwise((0, *round_ends(p[order], prices[order], rounds - alone))):
             yield sorted(ranked[start:end])
 
     def chance(self, sub: Subscriber, cells: Sequence[int]) -> float:
@@ -156,7 +179,7 @@ class Auto(PagingPolicy):
 
     def _begin(self, sub: Subscriber, size: int, now: float) -> Search:
         """Estimate the chance that the UE is still in its last known cell."""
-        last = sub.cell
+        last = self._unit[sub.cell]
         cells, times = stays_of(sub)
         now = max(now, times[-1])
         moving, surprise, _ = sub.memory.get("auto-search", (False, 0.0, 0))
@@ -196,11 +219,11 @@ class Auto(PagingPolicy):
         """Those that a subclass adds to `stayed_signs`."""
         return ()
 
-    def _signs_of(self, sub: Subscriber, now: float, search: Search, others: list[int]) -> Floats:
+    def _signs_of(self, sub: Subscriber, now: float, search: Search, members: Indices) -> Floats:
         """A row for each of `WENT`, and a column for each cell."""
         cells, times = stay_arrays(sub, now)
         lengths, last = times[1:] - times[:-1], search.last
-        members, n = np.array(others), len(others)
+        n = len(members)
         # Column 0 gathers the stays in all cells that are not asked about.
         slots, weights = self._finder.find(members, cells), 2 * recency(len(cells))
         signs = np.zeros((len(WENT), n + 1))
@@ -216,39 +239,62 @@ class Auto(PagingPolicy):
             beside = np.concatenate((earlier + 1, np.maximum(earlier - 1, 0)))
             signs[4] = np.bincount(slots[beside], weights[beside], n + 1)
             signs[5] = np.bincount(slots[later], weights[later], n + 1)
-        signs = signs[:, 1:]
         if row := self._moves.get(last):
-            signs[6] = [row.get(cell, 0) for cell in others]
+            signs[6, self._finder.find(members, np.array(list(row)))] = list(row.values())
+        signs = signs[:, 1:]
         signs[7] = self._visits[members]
+        signs[14] = self._found[members]
+        signs[17] = self._tacs[members] != self._tacs[last]
+        signs[18] = self._sizes[members] - 1
         if self._places is not None:
-            offsets = self._places[members] - self._places[last]
+            places = self._places[members]
+            offsets = places - self._places[last]
             apart = np.abs(offsets) + 1
-            gap = sorted(apart.tolist())[:3][-1]
+            nearest = np.sort(apart)
+            gap = max(nearest[:3][-1], nearest[:12][-1] / 2)  # Sectors share one spot.
             moves = search.silence / (median(lengths[-9:].tolist()) + 1)
             signs[8] = apart / gap
             signs[9] = signs[8] ** 2 / (4 + 4 * moves)
             if course := heading(self._places, cells):
                 signs[10] = np.abs(offsets / gap - course * min(moves, 8))
                 signs[13] = (offsets * (course.conjugate() * (1 + search.moving))).real / apart
+            signs[15] = nearest.searchsorted(apart)
+            if len(haunts := signs[0].nonzero()[0]):
+                haunts = haunts[signs[2, haunts].argsort()[-12:]]
+                near = 1 / (1 + (np.abs(places - places[haunts, None]) / gap) ** 2)
+                signs[16] = 1 / (np.sqrt(signs[2, haunts] + 0.1) @ near + 0.01)
         signs[:11] = np.log1p(signs[:11])
+        signs[[14, 15, 16, 18]] = np.log1p(signs[[14, 15, 16, 18]])
         signs[11] = signs[8] * (math.log((search.silence + 30) / _HOUR) / 2)
         signs[12] = signs[8] * signs[0]
         return signs
 
 
-def _split(p: Floats, rounds: int) -> list[int]:
-    """As `best_split`, which is slower for the few cells and rounds that are usual here."""
-    n = len(p)
-    if n < 3 or rounds > 3 or (rounds == 3 and n > 128):
-        return best_split(p.tolist(), rounds)
-    before, ends = p[:-1].cumsum(), np.arange(1, n)
-    spared = before * (n - ends)  # By the end of the last round but one.
-    if rounds == 2:
-        first = int(spared.argmax()) + 1
-        return [first, n - first]
-    gaps = ends - ends[:, None]
-    first, second = divmod(int(((before[:, None] * gaps + spared) * (gaps > 0)).argmax()), n - 1)
-    return [first + 1, second - first, n - 1 - second]
+def round_ends(p: Floats, prices: Indices, rounds: int) -> list[int]:
+    """Where the best rounds end. Among many cells, they may end only on a ladder of sizes."""
+    ends, barred = _ladder(len(p))
+    before, paid = p.cumsum()[ends - 1], prices.cumsum()[ends - 1]
+    if rounds == 1 or len(p) == 1:
+        return [len(p)]
+    # A round from one end to a later one is spared if the UE was found before it.
+    saved, choices = np.zeros(len(ends)), []
+    for _ in range(min(rounds, len(ends)) - 2):
+        options = saved + before * (paid[:, None] - paid) + barred
+        choices.append(options.argmax(axis=1))
+        saved = options.max(axis=1)
+    chosen = [int((saved + before * (paid[-1] - paid)).argmax())]
+    for choice in reversed(choices):
+        chosen.append(int(choice[chosen[-1]]))
+    return sorted({len(p), *ends[chosen].tolist()})
+
+
+@lru_cache(1024)
+def _ladder(cells: int) -> tuple[Indices, Floats]:
+    """Sizes up to `cells`, and a matrix that bars a step from a larger one to a smaller."""
+    ends = [1]
+    while ends[-1] < cells:
+        ends.append(min(cells, ends[-1] + 1 + ends[-1] // 16))
+    return np.array(ends), np.where(np.tri(len(ends)), 0, -np.inf)
 
 
 def _survival(lengths: list[float], known: float, asked: float, prior: float) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from network_node.history import Floats
+from network_node.history import Floats, Indices
 from network_node.paging.auto import STAYED, WENT, Auto, Search
 from network_node.paging.pbs import by_nearness
 from network_node.registry import Subscriber
@@ -17,16 +17,20 @@ class AutoUmb(Auto):
 
     def _further_signs(self, sub: Subscriber, now: float) -> tuple[float, ...]:
         expected = self._expected(sub, now)
-        return (0.0 if not expected else 1.0 if expected[0] == sub.cell else -1.0,)
+        return (0.0 if not expected else 1.0 if expected[0] == self._unit[sub.cell] else -1.0,)
 
-    def _signs_of(self, sub: Subscriber, now: float, search: Search, others: list[int]) -> Floats:
-        shares = {cell: 1 / rank for rank, cell in enumerate(self._expected(sub, now), 1)}
-        row = [shares.get(cell, 0.0) for cell in others]
-        return np.vstack((super()._signs_of(sub, now, search, others), row))
+    def _signs_of(self, sub: Subscriber, now: float, search: Search, members: Indices) -> Floats:
+        shares = np.zeros(len(members) + 1)
+        if expected := self._expected(sub, now):
+            places = self._finder.find(members, np.array(expected))
+            shares[places] = 1 / np.arange(1, len(expected) + 1)
+        return np.vstack((super()._signs_of(sub, now, search, members), shares[1:]))
 
     def _expected(self, sub: Subscriber, now: float) -> list[int]:
-        nodes = sub.memory.get("pbs")
-        return by_nearness(nodes, minute_of_day(now, self.setup.timezone)) if nodes else []
+        if not (nodes := sub.memory.get("pbs")):
+            return []
+        cells = by_nearness(nodes, minute_of_day(now, self.setup.timezone))
+        return self.setup.units.among(cell for cell in cells if cell < len(self.topology))
 
 
 POLICY = AutoUmb

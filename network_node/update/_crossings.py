@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network_node.history import Finder, Floats, Indices, heading, recency
+from network_node.history import Finder, Flags, Floats, Indices, heading, recency
 from network_node.online import Weights, one_in
 from network_node.policies import Evidence
 from protocol.topology import Topology
@@ -36,6 +36,8 @@ class Route(NamedTuple):
     areas: Indices
     path: Indices  # For each stay the place of its area, from 1; 0 stands for any other.
     weights: Floats  # For each stay but the last.
+    crossed: Flags  # For each stay but the last, whether the next is in another area.
+    once: Flags  # For each stay, whether it is the only one in its cell.
     novelty: float  # The chance that the next area is a new one.
     course: complex
 
@@ -48,7 +50,7 @@ class Crossings:
         self.area_of = np.array([index[tac] for tac in topology.tacs])
         self.sizes = np.bincount(self.area_of)
         n = len(index)
-        self._finder = Finder(n)
+        self._finder = Finder(len(topology))
         self._gate = Weights(_GATE, [pair[part] for part in (0, 1) for pair in GUESSES.values()])
         self._counts: defaultdict[int, Counter[int]] = defaultdict(Counter)
         self._totals = np.zeros(n)
@@ -84,7 +86,8 @@ class Crossings:
         """The candidates are those held, the UE's latest areas, and those around it."""
         entered = self.area_of[cells]
         here, weights = int(entered[-1]), recency(len(cells))
-        arrivals = (entered[1:] != entered[:-1]).nonzero()[0]
+        crossed = entered[1:] != entered[:-1]
+        arrivals = crossed.nonzero()[0]
         own = np.array(list(set(entered.tolist())))
         places = self._finder.find(own, entered[arrivals])
         visits = np.bincount(places, weights[arrivals], len(own) + 1)[1:]
@@ -96,7 +99,8 @@ class Crossings:
         once = np.bincount(places).tolist().count(1)
         novelty = (once + 1) / (len(places) + 2)  # The estimate of Good and Turing.
         path = self._finder.find(areas, entered)
-        return Route(areas, path, weights[1:], novelty, heading(self._places, cells))
+        alone, course = self._finder.find_once(cells), heading(self._places, cells)
+        return Route(areas, path, weights[1:], crossed, alone, novelty, course)
 
     def note(self, evidence: Counter[tuple[int, ...]], left: int, entered: int) -> None:
         evidence[_CROSSING, left, entered] += 1

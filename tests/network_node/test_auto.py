@@ -13,8 +13,11 @@ import pytest
 from network_node.history import STAYS
 from network_node.online import Weights
 from network_node.paging._zones import best_split, expected_cells
-from network_node.paging.auto import _split
-from network_node.update._costs import cells_paged, entries
+from network_node.paging.auto import round_ends
+from network_node.update._ledger import Ledger
+from network_node.update._outlook import entries
+from network_node.update._searches import NEW, SearchCosts
+from network_node.update.auto import Auto
 from protocol.topology import Topology
 from tests.support.paths import ROOT
 from tests.support.runs import emulated
@@ -97,6 +100,7 @@ def test_a_changed_routine_is_learned(tmp_path):
 def test_a_revised_list_survives_loss(tmp_path, core):
     shard = Shard(resolve(*on_a_line(tmp_path, *wanderers(3), loss=0.2, core=core)), range(3))
     shard.node.update_policy.revises = lambda sub: True
+    shard.node.update_policy._revision = 0
     shard.run_in_memory()
     assert any("Command" in name for name, _ in shard.totals().sent)
     for phone in (lane.phone for lane in shard.lanes):
@@ -116,7 +120,7 @@ def test_state_is_bounded(tmp_path):
     )
     shard.run_in_memory()
     (sub,) = shard.node.registry.subscribers.values()
-    assert 2 * STAYS < numbers(sub.memory) <= 2 * STAYS + 40
+    assert 2 * STAYS < numbers(sub.memory) <= 2 * STAYS + 45
 
 
 def test_a_new_ue_gets_the_areas_around_it_and_is_paged_where_it_was(tmp_path):
@@ -181,22 +185,57 @@ def test_nested_lists_match_their_absorbing_chains():
         assert row == pytest.approx([*visits, *[0] * (6 - size)])
 
 
-@pytest.mark.parametrize("rounds", [1, 2, 3, 6])
-def test_the_quick_paging_cost_is_near_the_best_rounds(rounds):
-    chances = np.random.default_rng(1).random(40) ** 6 * np.tri(40)
-    chances /= chances.sum(axis=1, keepdims=True)
-    for size, cost in enumerate(cells_paged(chances, np.arange(1, 41), rounds), 1):
-        p = sorted(chances[size - 1, :size], reverse=True)
-        assert 0.999 < cost / expected_cells(p, best_split(p, rounds)) < 1.15
+@pytest.mark.parametrize("rounds", [2, 3, 5])
+@pytest.mark.parametrize("size", [1, 2, 3, 9, 16, 300])
+def test_the_quick_split_is_the_best_or_near_it(rounds, size):
+    p = np.sort(np.random.default_rng(size).dirichlet([0.3] * size))[::-1]
+    sizes = np.diff([0, *round_ends(p, np.ones(size, int), rounds)]).tolist()
+    assert sum(sizes) == size and min(sizes) > 0 and len(sizes) <= rounds
+    best = expected_cells(p, best_split(p.tolist(), rounds))
+    assert expected_cells(p, sizes) == pytest.approx(best, rel=1e-9 if size <= 16 else 0.005)
 
 
-@pytest.mark.parametrize("rounds", [2, 3])
-def test_the_quick_split_is_the_best(rounds):
-    for size in range(1, 30):
-        p = np.sort(np.random.default_rng(size).dirichlet([0.3] * size))[::-1]
-        sizes, best = _split(p, rounds), best_split(p.tolist(), rounds)
-        assert sum(sizes) == size and min(sizes) > 0 and len(sizes) <= rounds
-        assert expected_cells(p, sizes) == pytest.approx(expected_cells(p, best))
+def test_search_costs_converge_on_the_truth():
+    rng, costs = np.random.default_rng(1), SearchCosts(3)
+    for _ in range(60):
+        evidence = Counter()
+        for width in rng.choice([16, 64, 512], 50):
+            several = bool(rng.integers(2))
+            paid = round(rng.exponential(2 * width**0.5 * (1.5 if several else 1)))
+            costs.note(evidence, NEW, width, several, paid)
+        costs.learn(evidence)
+    assert costs.one(NEW, 256, False) == pytest.approx(32, rel=0.1)
+    assert costs.one(NEW, 25, True) == pytest.approx(15, rel=0.1)
+
+
+def lists_of(tmp_path, moves, calls, width, **options):
+    """A run on areas of `width` cells, with its node."""
+    scenario, world = on_a_line(tmp_path, moves, calls, **options)
+    topology = world.topology.regrouped([1 + n // width for n in range(40)])
+    shard = Shard(resolve(scenario, replace(world, topology=topology)), range(1))
+    shard.run_in_memory()
+    return shard.node
+
+
+def test_one_area_is_given_where_more_would_only_add_paging(tmp_path):
+    moves = [("a", 3600 * n, n * 7 % 40) for n in range(60)]
+    calls = [("a", 600 * n + 30) for n in range(350)]
+    node = lists_of(tmp_path, moves, calls, 10, rounds=1)
+    assert [len(sub.tacs) for sub in node.registry.subscribers.values()] == [1]
+
+
+def test_a_list_that_loses_is_given_up_although_the_model_favours_it(tmp_path, monkeypatch):
+    moves = [("a", 3600 * n, n * 7 % 40) for n in range(100)]
+    calls = [("a", 600 * n + 30) for n in range(590)]
+    monkeypatch.setattr(Auto, "_best", lambda self, sub, now, held: [0, 1, 2])
+
+    def cost():
+        counts = lists_of(tmp_path, moves, calls, 10, rounds=1).tally.counts
+        return counts["cells_paged"]
+
+    guarded = cost()
+    monkeypatch.setattr(Ledger, "open", lambda self, sub, area: True)
+    assert guarded < cost() / 2
 
 
 def test_tuning_tries_the_areas_that_auto_would_plan(tmp_path):
