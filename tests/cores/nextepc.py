@@ -60,8 +60,8 @@ def write_diameter(folder, name, extension="dict_{}.so"):
     request = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name}.localdomain".split()
     subprocess.run([*request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
     parameters = folder / "dh.pem"  # Else each daemon spends seconds on making its own.
-    group = "openssl genpkey -genparam -algorithm DH -pkeyopt group:ffdhe2048 -out".split()
-    subprocess.run([*group, parameters], check=True, capture_output=True)
+    group = ["openssl", "genpkey", "-genparam", "-algorithm", "DH", "-pkeyopt", "group:ffdhe2048"]
+    subprocess.run([*group, "-out", parameters], check=True, capture_output=True)
     lines = [
         f'Identity = "{name}.localdomain"; Realm = "localdomain"; No_SCTP; No_IPv6; TcTimer = 2;',
         f'ListenOn = "{_DIAMETER[name]}"; TLS_DH_File = "{parameters}";',
