@@ -21,15 +21,14 @@ from protocol.link.control import Question
 from protocol.link.session import Address
 from protocol.messages import FIRST_IMSI
 from protocol.schemes import umb
-from protocol.state import State
 from protocol.tally import Tally
 from tools.runner.broker import embedded_broker
 from tools.testbed.client import ask
-from tools.testbed.packing import pack
+from ue_agent.live.store import HostStore, StoredHost, StoredPhone
 from ue_agent.phone import Surroundings
 
 IMPORTS = """
-import tools.cli.main, tools.scenarios.world, ue_agent.live.service
+import tools.cli.main, tools.scenarios.world, tools.testbed.host_setup
 tools.cli.main.app(["ue", "--speed", "0"], standalone_mode=False)  # Typer imports more to parse.
 print(flush=True)
 input()
@@ -63,10 +62,10 @@ def baseline() -> float:
 def fill_umrs(directory: Path, ues: int) -> None:
     """Write a host's state in which every UMR and every stored UMB is full."""
     phone = full_phone(FIRST_IMSI, Surroundings("4g", [1] * (umb.STORED_UMBS * RECORDS), Tally()))
-    row = pack({"tracker": phone.tracker, "visited": phone.visited, "driven": False})
-    with closing(State(directory, "UE host")) as state, state.writing():
-        rows = ((FIRST_IMSI + ue, row) for ue in range(ues))
-        state.db.executemany("INSERT INTO ues VALUES (?, ?)", rows)
+    row = StoredPhone.of(phone, on=True, driven=False)
+    row.cell, row.identity, row.last_tac = -1, None, None
+    with closing(HostStore(directory)) as store:
+        store.save(StoredHost(), ((FIRST_IMSI + ue, row) for ue in range(ues)))
 
 
 def main() -> int:

@@ -1,18 +1,20 @@
 """A state directory: one SQLite file with a format version, held by one process at a time."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import msgspec
 
-from protocol.errors import InputError
+from protocol.errors import DecodeError, InputError
 from protocol.link.session import Fatal
 
-FORMAT = 1
+FORMAT = 2
 FILE = "state.sqlite"
+
+T = TypeVar("T")
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS meta (key TEXT PRIMARY KEY, value BLOB);
@@ -24,7 +26,10 @@ CREATE TABLE IF NOT EXISTS observations (imsi INTEGER, time REAL, kind TEXT, cel
 
 
 class State:
-    """With no directory the database is a temporary one. `role` is "node" or "UE host"."""
+    """With no directory the database is a temporary one. `role` is "node" or "UE host".
+
+    An older format is migrated when it is opened for writing. Each role's store says how.
+    """
 
     def __init__(self, directory: Path | None, role: str, read_only: bool = False) -> None:
         self.directory = directory
@@ -38,15 +43,31 @@ class State:
                     self.db.execute(f"PRAGMA user_version = {FORMAT}")
                     self.db.commit()
                 version = self.db.execute("PRAGMA user_version").fetchone()[0]
-                if version != FORMAT:
+                if not 1 <= version <= FORMAT:
                     raise InputError(
-                        f"{directory}: the state has format {version}; this version reads {FORMAT}"
+                        f"{directory}: the state has format {version}; "
+                        f"this version reads 1 to {FORMAT}"
                     )
-                if self.get("role") != role:
+                if self.get("role", str) != role:
                     raise InputError(f"{directory}: this is not the state of a {role}")
+                if version < FORMAT and not read_only:
+                    self._migrate()
         except BaseException:
             self.close()
             raise
+
+    def _migrate(self) -> None:
+        """One transaction, so a failure or a crash leaves the old format whole."""
+        with self.db:
+            self.db.execute("BEGIN")
+            try:
+                self._from_format_1()
+            except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+                raise msgspec.DecodeError(f"a row is damaged ({error!r})") from None
+            self.db.execute(f"PRAGMA user_version = {FORMAT}")
+
+    def _from_format_1(self) -> None:
+        raise NotImplementedError
 
     def _connect(self, read_only: bool) -> sqlite3.Connection:
         if self.directory is None:
@@ -79,7 +100,7 @@ class State:
     def reading(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, OSError, msgspec.DecodeError) as error:
+        except (sqlite3.Error, OSError, msgspec.DecodeError, DecodeError) as error:
             raise InputError(f"{self.directory}: cannot use the state: {error}") from None
 
     @contextmanager
@@ -91,12 +112,27 @@ class State:
         except sqlite3.Error as error:
             raise Fatal(f"{self.directory}: cannot save the state: {error}") from None
 
-    def get(self, key: str, default: Any = None) -> Any:
+    @overload
+    def get(self, key: str, shape: type[T]) -> T | None: ...
+    @overload
+    def get(self, key: str, shape: object) -> Any: ...
+    def get(self, key: str, shape: Any) -> Any:
         row = self.db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
-        return default if row is None else msgspec.msgpack.decode(row[0])
+        return None if row is None else msgspec.msgpack.decode(row[0], type=shape)
 
     def put(self, key: str, value: object) -> None:
         self.db.execute("REPLACE INTO meta VALUES (?, ?)", (key, msgspec.msgpack.encode(value)))
+
+    def put_ues(self, records: Iterable[tuple[int, object]]) -> None:
+        rows = [(imsi, msgspec.msgpack.encode(record)) for imsi, record in records]
+        self.db.executemany("REPLACE INTO ues VALUES (?, ?)", rows)
+
+    def rewrite_ues(self, convert: Callable[[bytes], object]) -> None:
+        """A few at a time, since all of a large state may not fit in memory."""
+        last, query = -1, "SELECT * FROM ues WHERE imsi > ? ORDER BY imsi LIMIT 256"
+        while rows := self.db.execute(query, (last,)).fetchall():
+            self.put_ues((imsi, convert(row)) for imsi, row in rows)
+            last = rows[-1][0]
 
     def close(self) -> None:
         while self._open:

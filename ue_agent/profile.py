@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from protocol.clock import MINUTES, minute_of_day, minutes_apart
 from protocol.schemes import scheme_messages as s
 from protocol.schemes import umb
+from ue_agent import saved
 from ue_agent.surroundings import Surroundings
 from ue_agent.trackers import Tracker, Verdict
 from ue_agent.umr import Umr
@@ -39,6 +40,28 @@ class ProfileTracker(Tracker):
         self._stored: dict[int, array[int]] = {}
         self._asked: s.UmbChanges | int | None = None  # Changes, a whole UMB's id, or neither.
         self._returned = False
+
+    def save(self) -> saved.Profile:
+        return saved.Profile(
+            self.umr.save(),
+            self.current.tolist(),
+            self._minute,
+            self._tac,
+            [(umb_id, nodes.tolist()) for umb_id, nodes in self._stored.items()],
+            s.encode(self._asked) if isinstance(self._asked, s.UmbChanges) else self._asked,
+            self._asked_umb.tolist(),
+            self._returned,
+        )
+
+    def restore(self, kept: saved.Learned) -> None:
+        assert isinstance(kept, saved.Profile)
+        self.umr.restore(kept.umr)
+        self.current, self._asked_umb = array("Q", kept.current), array("Q", kept.asked_umb)
+        self._minute, self._tac, self._returned = kept.minute, kept.tac, kept.returned
+        self._stored = {umb_id: array("Q", nodes) for umb_id, nodes in kept.stored}
+        asked = s.decode(kept.asked) if isinstance(kept.asked, bytes) else kept.asked
+        assert asked is None or isinstance(asked, s.UmbChanges | int)
+        self._asked = asked
 
     def enter(self, now: float, cell: int) -> None:
         self._minute = minute_of_day(now, self.around.timezone)

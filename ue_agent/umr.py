@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from protocol.clock import MINUTES
 from protocol.schemes import umb
+from ue_agent import saved
 
 LINKS = 4  # Next nodes of one record.
 MAX_COUNT = 255
@@ -40,6 +41,24 @@ class Umr:
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    def save(self) -> saved.Graph:
+        return saved.Graph(
+            self.current,
+            self.cells.tolist(),
+            self.starts.tolist(),
+            self.widths.tolist(),
+            self.visits.tolist(),
+            self.days.tolist(),
+            self._to.tolist(),
+            self._taken.tolist(),
+        )
+
+    def restore(self, kept: saved.Graph) -> None:
+        self.current, self.cells = kept.current, array("I", kept.cells)
+        self.starts, self.widths = array("H", kept.starts), array("H", kept.widths)
+        self.visits, self.days = array("B", kept.visits), array("d", kept.days)
+        self._to, self._taken = array("h", kept.to), array("B", kept.taken)
 
     def links(self, record: int) -> dict[int, int]:
         """How often each next record was entered from this one."""

@@ -3,6 +3,7 @@
 from array import array
 
 from protocol.schemes.scheme_messages import VISITED_CELLS, VisitedCellReport
+from ue_agent import saved
 
 
 class VisitedCells:
@@ -13,6 +14,13 @@ class VisitedCells:
     def __init__(self) -> None:
         self._entries = array("d")
         self.visits = self._sent = self._acknowledged = 0
+
+    def save(self) -> saved.Visits:
+        return saved.Visits(self._entries.tolist(), self.visits, self._sent, self._acknowledged)
+
+    def restore(self, kept: saved.Visits) -> None:
+        self._entries = array("d", kept.entries)
+        self.visits, self._sent, self._acknowledged = kept.visits, kept.sent, kept.acknowledged
 
     @property
     def cells(self) -> list[int]:

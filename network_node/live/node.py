@@ -5,15 +5,15 @@ import secrets
 import time
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any
 
 import msgspec
 
 from network_node.live.hosts import Hosts
+from network_node.live.store import NodeStore, StoredSubscriber
 from network_node.node import Node, Settings
 from network_node.pager import LOAD
 from network_node.policies import Observer
-from network_node.registry import Paging, Subscriber
+from network_node.registry import Subscriber
 from network_node.schemes import check_scheme, parse_scheme
 from network_node.service import read_request, reply_to
 from protocol import records as r
@@ -22,11 +22,9 @@ from protocol.link import control
 from protocol.link.logs import warn
 from protocol.link.mqtt import LinkStats
 from protocol.observations import Observation
-from protocol.state import State
 from protocol.tables.file import Tables, decode_tables
 from protocol.tally import Tally
 from protocol.topology import Topology
-from tools.testbed.packing import fields_of, pack, slots, unpack
 
 STAND_IN = "static+last-cell"
 """Runs in place of a scheme that needs tables, until they come."""
@@ -34,8 +32,6 @@ MAX_SESSIONS = 256
 MAX_SUBSCRIBERS = 1_000_000
 MAX_CALLS = 1024
 KEPT_OBSERVATIONS = 1_000_000
-
-_SAVED = tuple(name for name in slots(Subscriber) if name != "paging")
 
 
 class LiveNode(Observer):
@@ -45,12 +41,13 @@ class LiveNode(Observer):
         self,
         topology: Topology,
         settings: Settings,
-        state: State,
+        state: NodeStore,
         kept_observations: int = KEPT_OBSERVATIONS,
     ) -> None:
         check_scheme(settings.scheme, settings.core, topology.positions is not None)
         self.topology, self.state, self._kept = topology, state, kept_observations
-        self._needs = set(parse_scheme(settings.scheme).tables)
+        self.scheme = settings.scheme
+        self._needs = {c.policy.table for c in parse_scheme(settings.scheme) if c.policy.table}
         reports = settings.report_cells or bool(self._needs)
         self._settings = dataclasses.replace(settings, report_cells=reports)
         self.stats, self.tally = LinkStats(), Tally()
@@ -69,8 +66,7 @@ class LiveNode(Observer):
     def _load(self) -> None:
         state, topology, settings = self.state, self.topology, self._settings
         identity = secrets.token_hex(8)
-        if saved := state.get("broadcast"):
-            old = msgspec.convert(saved, control.Broadcast)
+        if old := state.get("broadcast", control.Broadcast):
             identity = old.state
             for what, before, now in (
                 ("cells", old.names, topology.names),
@@ -82,7 +78,7 @@ class LiveNode(Observer):
                         f"{state.directory}: the state does not match this node's {what}; "
                         "give the same options as before, or a new directory"
                     )
-        data = state.get("tables")
+        data = state.get("tables", bytes)
         self.tables = decode_tables(data, topology) if data else None
         if self.tables and not self._needs <= self.tables.sections.keys():
             self.tables = None
@@ -98,24 +94,19 @@ class LiveNode(Observer):
             identity,
         )
         # Registrations made under other rules are void. A new identity has the UEs come back.
-        rules = [settings.scheme.partition("+")[0], settings.periodic]
-        if state.get("rules", rules) != rules:
+        rules = settings.scheme.partition("+")[0], settings.periodic
+        if state.get("rules", tuple[str, float]) not in (None, rules):
             self.broadcast = msgspec.structs.replace(self.broadcast, state=secrets.token_hex(8))
-            state.db.execute("DELETE FROM ues")
-            state.db.execute("DELETE FROM replies")
+            state.forget_subscribers()
         state.put("rules", rules)
-        self.tally.counts.update(state.get("counts", {}))
+        self.tally.counts.update(state.get("counts", dict[str, int]))
         everywhere = tuple(range(len(topology)))
-        for imsi, row in state.db.execute("SELECT * FROM ues"):
-            fields = unpack(row)
-            self.clocks[imsi], search = fields.pop("clock"), fields.pop("search")
-            if fields["area"] is True:
-                fields["area"] = everywhere
-            node.registry.restore(sub := Subscriber(**fields))
-            if search is not None:
-                node.resume_search(sub, Paging(search[0], iter(()), *search[1:]))
-        for host, session, seq, reply in state.db.execute("SELECT * FROM replies ORDER BY rowid"):
-            self._last[host, int(session)] = int(seq), reply
+        for imsi, row in state.subscribers():
+            self.clocks[imsi] = row.clock
+            node.registry.restore(sub := row.subscriber(imsi, everywhere))
+            if sub.paging is not None:
+                node.resume_search(sub, sub.paging)
+        self._last.update((key, (seq, reply)) for key, seq, reply in state.replies())
 
     def _build(self, tables: Tables | None) -> Node:
         """Policies that learn across UEs get their counts back from the stored observations."""
@@ -128,8 +119,7 @@ class LiveNode(Observer):
         if learners := [policy for policy in node.policies if policy.learns]:
             subs: dict[int, Subscriber] = {}
             epoch_end = None
-            for row in self.state.db.execute("SELECT * FROM observations ORDER BY rowid"):
-                seen = Observation(*row)
+            for seen in self.state.observations():
                 if (sub := subs.get(seen.imsi)) is None:
                     sub = subs[seen.imsi] = Subscriber(seen.imsi)
                 for policy in learners:
@@ -160,6 +150,11 @@ class LiveNode(Observer):
                 node.resume_search(sub, sub.paging)
         return tables.version
 
+    @property
+    def problems(self) -> list[str]:
+        wanted, running = self.scheme, self.node.settings.scheme
+        return [f"{wanted} waits for tables; {running} runs until then"] * (wanted != running)
+
     def refresh(self) -> None:
         for policy in self.node.policies:
             if policy.learns:
@@ -183,14 +178,11 @@ class LiveNode(Observer):
         reply = reply_to(frame, self.on_record)
         self._last[key] = frame.seq, reply
         self._last.move_to_end(key)
-        db = self.state.db
         with self.state.writing():
-            row = host, str(frame.session), str(frame.seq), reply
-            db.execute("REPLACE INTO replies VALUES (?, ?, ?, ?)", row)
+            self.state.put_reply(key, frame.seq, reply)
             if len(self._last) > MAX_SESSIONS and (spare := self._spare_session(key)):
-                name, session = spare
                 del self._last[spare]
-                db.execute("DELETE FROM replies WHERE host=? AND session=?", (name, str(session)))
+                self.state.drop_reply(spare)
             self._write()
         return reply
 
@@ -242,16 +234,10 @@ class LiveNode(Observer):
                 self._write()
 
     def _write(self) -> None:
-        db, subscribers = self.state.db, self.node.registry.subscribers
         if self.state.directory:
-            rows = [(imsi, pack(self._fields(subscribers[imsi]))) for imsi in self._dirty]
-            db.executemany("REPLACE INTO ues VALUES (?, ?)", rows)
+            self.state.put_ues((imsi, self.stored(imsi)) for imsi in self._dirty)
         if self._seen:
-            db.executemany("INSERT INTO observations VALUES (?, ?, ?, ?)", self._seen)
-            db.execute(
-                "DELETE FROM observations WHERE rowid <= (SELECT max(rowid) FROM observations) - ?",
-                (self._kept,),
-            )
+            self.state.add_observations(self._seen, self._kept)
         counts = self.tally.counts
         for key in [key for key in counts if key.startswith(LOAD)]:
             del counts[key]  # One for every hour and cell is too many to save with each frame.
@@ -259,13 +245,9 @@ class LiveNode(Observer):
         self._dirty.clear()
         self._seen.clear()
 
-    def _fields(self, sub: Subscriber) -> dict[str, Any]:
-        fields = fields_of(sub, _SAVED)
-        if sub.area is not None and len(sub.area) == len(self.topology):
-            fields["area"] = True
-        paging = sub.paging
-        search = paging and (paging.started, paging.calls, paging.due, paging.service)
-        return fields | {"clock": self.clocks[sub.imsi], "search": search}
+    def stored(self, imsi: int) -> StoredSubscriber:
+        sub = self.node.registry.subscribers[imsi]
+        return StoredSubscriber.of(sub, len(self.topology), self.clocks[imsi])
 
 
 def _turn_back(sub: Subscriber, seconds: float) -> None:

@@ -2,11 +2,10 @@
 
 import asyncio
 import logging
+import math
 import secrets
 import time
-from contextlib import AsyncExitStack
-
-import msgspec
+from collections.abc import Callable
 
 from network_node.live.hosts import Known
 from network_node.live.node import LiveNode
@@ -19,28 +18,28 @@ from protocol.link.inbox import Inbox, Place
 from protocol.link.logs import log, warn
 from protocol.link.mqtt import Connection
 from protocol.link.session import Address, Fatal
-from tools.runner.epochs import EPOCH
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
-from tools.testbed.meter import Meter
-from tools.testbed.optimizing import keep_optimizing
-from tools.testbed.report import serve_metrics
 
+EPOCH = 1200.0
+PROBLEM_S = 60.0
 LISTEN_S = 0.5  # A new node first listens for another of its name.
 LAG_S, FLOOD_MESSAGES = 3.0, 500
 """A node is outrun if its own report takes this long to return, while so many come in a beat."""
 
 
 class NodeService:
-    def __init__(self, address: Address, scenario: Scenario, world: World, live: LiveNode) -> None:
-        self._address, self._scenario, self._live = address, scenario, live
+    """`status` makes the answer to a question of that name."""
+
+    def __init__(
+        self, address: Address, live: LiveNode, status: Callable[[], control.Answer]
+    ) -> None:
+        self._address, self._live, self._status = address, live, status
         self._instance = secrets.token_hex(8)
         self._began = self._joined = time.monotonic()
         self._digest = live.broadcast.digest
         self._serving = False
         self._hosts = live.hosts
         self._searches = Searches(live, live.hosts)
-        self._meter = Meter(address.network, scenario, world, live, self._began)
+        self._rival_heard = self._outrun = -math.inf
         self._inbox = Inbox(self.sort, live.stats)
         self._rival = ""
         self._echoed = self._began  # When the last report that has come back was sent.
@@ -48,32 +47,25 @@ class NodeService:
         self._epoch_ended = False
         live.on_record = self._searches.handle
         with live.state.reading():
-            for name, beat in live.state.get("hosts", {}).items():
-                self._hosts.known[name] = Known(
-                    msgspec.convert(beat, control.Beat), self._began, True
-                )
+            for name, beat in (live.state.get("hosts", dict[str, control.Beat]) or {}).items():
+                self._hosts.known[name] = Known(beat, self._began, True)
 
-    async def run(self, optimize_every: float, metrics_port: int | None) -> None:
-        self._stop = session.stop_on_signals()
+    async def run(self, stop: asyncio.Event) -> None:
+        self._stop, live = stop, self._live
         will = self._topic("node"), control.encode(control.Pulse(self._instance, online=False))
-        live = self._live
-        if live.node.settings.scheme != self._scenario.scheme:
-            warn("waiting_for_tables", scheme=self._scenario.scheme, runs=live.node.settings.scheme)
-        async with AsyncExitStack() as stack:
-            if metrics_port is not None:
-                server = await serve_metrics(metrics_port, self._status)
-                stack.callback(server.close)
-                log("metrics", url=f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}/metrics")
-            work = [
-                session.stay_connected(
-                    self._address, live.stats, will, self._inbox.put, self._serve, self._stop
-                )
-            ]
-            if optimize_every:
-                work.append(
-                    keep_optimizing(live, self._scenario, optimize_every, self._take_tables)
-                )
-            await session.first_of(*work)
+        if live.problems:
+            warn("waiting_for_tables", scheme=live.scheme, runs=live.node.settings.scheme)
+        await session.stay_connected(
+            self._address, live.stats, will, self._inbox.put, self._serve, stop
+        )
+
+    def problems(self, now: float) -> list[str]:
+        found = list(self._hosts.refused(now).values())
+        if now - self._rival_heard < PROBLEM_S:
+            found.append("a second node tried to serve this network")
+        if now - self._outrun < PROBLEM_S:
+            found.append("a flood outran the node, which shed messages without counting them")
+        return found + self._live.problems
 
     def _topic(self, *levels: str) -> str:
         return control.topic(self._address.network, *levels)
@@ -89,7 +81,7 @@ class NodeService:
         for kind in ("host", "up", "ask", "tables"):
             await self._connection.subscribe(self._topic(kind, "+"))
         self._serving, self._joined = True, time.monotonic()
-        log("serving", scheme=self._scenario.scheme, subscribers=len(self._live.clocks))
+        log("serving", scheme=self._live.scheme, subscribers=len(self._live.clocks))
         self._echoed = self._joined
         while True:
             await self._beat()
@@ -97,7 +89,7 @@ class NodeService:
             await asyncio.sleep(control.BEAT_S)
             now, came = time.monotonic(), self._inbox.arrivals - before
             if now - self._echoed > control.BEAT_S + LAG_S and came >= FLOOD_MESSAGES:
-                self._meter.outrun = now
+                self._outrun = now
                 warn("outrun", behind_s=round(now - self._echoed, 1))
                 return  # A new connection sheds what the sockets and the broker still hold.
 
@@ -107,7 +99,6 @@ class NodeService:
         if self._epoch_ended:
             live.refresh()
             self._epoch_ended = False
-        self._meter.sample(now)
         with live.state.writing():
             live.state.put("hosts", {name: k.beat for name, k in self._hosts.known.items()})
         await self._tend_searches()
@@ -160,7 +151,7 @@ class NodeService:
         elif kind == "ask":
             await self._hear_question(leaf, control.decode(payload, control.Question))
         else:
-            await self._answer(leaf, self._take_tables(payload))
+            await self._answer(leaf, self.take_tables(payload))
 
     async def _hear_node(self, pulse: control.Pulse) -> None:
         """Of two nodes the one that started later leaves."""
@@ -170,7 +161,7 @@ class NodeService:
         if pulse.uptime_s > now - self._began:
             raise Fatal(f"another node already serves the network {self._address.network}")
         warn("second_node", network=self._address.network)
-        self._meter.rival_heard = now
+        self._rival_heard = now
         if pulse.instance != self._rival:
             self._rival = pulse.instance
             await self._pulse()
@@ -206,7 +197,7 @@ class NodeService:
     async def _answer(self, asker: str, answer: control.Answer) -> None:
         await self._connection.publish(self._topic("answer", asker), control.encode(answer))
 
-    def _take_tables(self, data: bytes) -> control.Answer:
+    def take_tables(self, data: bytes) -> control.Answer:
         try:
             version = self._live.take_tables(data)
         except InputError as error:
@@ -215,9 +206,6 @@ class NodeService:
             return {"error": str(error)}
         log("tables", version=version)
         return {"version": version}
-
-    def _status(self) -> control.Answer:
-        return self._meter.status(time.monotonic())
 
     async def _tend_searches(self) -> None:
         for kind, leaf, payload in self._searches.tend(time.monotonic(), self._joined):

@@ -36,7 +36,7 @@ def ue(
     """Run UEs in real time, until stopped. The node tells them its cells and scheme."""
     from protocol.link.control import parse_imsi
     from tools.scenarios.loading import load_scenario
-    from ue_agent.live.service import run_host
+    from tools.testbed.host_setup import run_host
 
     address = o.address(**shared)
     if not 0 < speed <= 1e6:

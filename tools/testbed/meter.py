@@ -1,35 +1,34 @@
 """The counts of a live node and its hosts, under the names that a run gives them."""
 
 import dataclasses
-import math
+import time
 from collections import Counter, deque
 from typing import Any
 
 import msgspec
 
 from network_node.live.node import LiveNode
+from network_node.live.service import NodeService
+from protocol.link.session import Address
 from tools.runner.result import summarise
 from tools.runner.shard import Totals
 from tools.scenarios.plan import Plan, World
 from tools.scenarios.scenario import Scenario
 
 RATE_BEATS = 10
-PROBLEM_S = 60.0
 
 
 class Meter:
-    """Times are by the node's monotonic clock. Rates span the last calls of `sample`."""
+    """Makes the node's service, and answers for it. Rates span the last calls of `sample`."""
 
-    def __init__(
-        self, network: str, scenario: Scenario, world: World, live: LiveNode, began: float
-    ) -> None:
-        self._network, self._scenario, self._world, self._live = network, scenario, world, live
-        self._began = began
-        self.rival_heard = self.outrun = -math.inf
+    def __init__(self, address: Address, scenario: Scenario, world: World, live: LiveNode) -> None:
+        self._network, self._scenario, self._world = address.network, scenario, world
+        self._live, self._began = live, time.monotonic()
+        self.service = NodeService(address, live, self.status)
         self._history: deque[tuple[float, int, int, int]] = deque(maxlen=RATE_BEATS)
 
-    def sample(self, now: float) -> None:
-        counts = self._totals().counts
+    async def sample(self) -> None:
+        now, counts = time.monotonic(), self._totals().counts
         updates = sum(counts[kind] for kind in ("initial", "mobility", "periodic", "forced"))
         self._history.append((now, updates, counts["calls"], counts["cells_paged"]))
 
@@ -41,9 +40,9 @@ class Meter:
                 totals.sent[name, size] += count
         return totals
 
-    def status(self, now: float) -> dict[str, Any]:
+    def status(self) -> dict[str, Any]:
         """A run's result so far, with what only a testbed has."""
-        live, totals = self._live, self._totals()
+        now, live, totals = time.monotonic(), self._live, self._totals()
         subscribers = live.node.registry.subscribers
         totals.counts["registered"] = sum(sub.registered for sub in subscribers.values())
         totals.mqtt = Counter(dataclasses.asdict(live.stats))
@@ -56,13 +55,6 @@ class Meter:
                 b - a for a, b in zip(self._history[0], self._history[-1], strict=True)
             )
             rates = {k: round(max(0, n) / seconds, 3) for k, n in zip(rates, gains, strict=True)}
-        problems = list(self._live.hosts.refused(now).values())
-        if now - self.rival_heard < PROBLEM_S:
-            problems.append("a second node tried to serve this network")
-        if now - self.outrun < PROBLEM_S:
-            problems.append("a flood outran the node, which shed messages without counting them")
-        if (running := live.node.settings.scheme) != plain.scheme:
-            problems.append(f"{plain.scheme} waits for tables; {running} runs until then")
         hosts = {
             name: {
                 "online": known.online(now),
@@ -78,5 +70,5 @@ class Meter:
             "table_version": live.tables.version if live.tables else None,
             "rates": rates,
             "hosts": hosts,
-            "problems": problems,
+            "problems": self.service.problems(now),
         }

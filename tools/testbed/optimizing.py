@@ -12,7 +12,6 @@ from protocol.observations import Observation
 from protocol.tables.file import encode_tables
 from protocol.topology import Topology
 from tools.scenarios.scenario import Scenario
-from tools.testbed.tables import observations
 
 
 async def keep_optimizing(
@@ -20,7 +19,7 @@ async def keep_optimizing(
 ) -> NoReturn:
     while True:
         await asyncio.sleep(interval)
-        if not (seen := observations(live.state)):
+        if not (seen := list(live.state.observations(by_ue=True))):
             continue
         made: Future[bytes] = Future()
         made.set_running_or_notify_cancel()

@@ -1,9 +1,8 @@
-"""Where a host's moves and calls come from, handed out as its clock goes on."""
+"""A host's moves and calls, from a mobility model or a trace."""
 
 import heapq
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,36 +16,11 @@ from tools.mobility.nearest import EveryMast, NearestMast
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from ue_agent.happenings import Event, Happening
-
-Events = defaultdict[int, list[Event]]
+from ue_agent.live.source import Events, Source
 
 _MOVE, _CALL_IN = int(Happening.MOVE), int(Happening.CALL_IN)
 _PLAIN_MASTS = 1024
 _PLAN_S, _AHEAD_S, _AT_ONCE = 600.0, 60.0, 512
-
-
-class Source:
-    """This one only powers the UEs on, in one cell after another."""
-
-    def __init__(self, start: float, cells: Sequence[int]) -> None:
-        """`cells` has each UE's cell at the start, or -1 for one that is not to be placed."""
-        self.start = start
-        self._cells = cells
-
-    def take(self, until: float) -> Events:
-        """The events not yet taken, up to and including `until`."""
-        events: Events = defaultdict(list)
-        for ue, cell in enumerate(self._cells):
-            if cell >= 0:
-                events[ue].append((self.start, _MOVE, cell))
-        self._cells = ()
-        self._add(events, until)
-        for own in events.values():
-            own.sort(key=lambda event: event[:2])
-        return events
-
-    def _add(self, events: Events, until: float) -> None:
-        pass
 
 
 class GeneratedSource(Source):

@@ -2,19 +2,19 @@
 
 import math
 from collections import OrderedDict
-from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.errors import DecodeError
 from protocol.link import control
-from tools.mobility.streams import Floats
 from ue_agent.happenings import Happening
 from ue_agent.live.host import Host
 
 KEPT_IDS = 4096
 
-Degrees = tuple[list[str], Floats]
+Degrees = tuple[list[str], NDArray[np.float64]]
+"""Cells' names, and their points on the unit sphere."""
 
 _ACTIONS = {
     "call": Happening.CALL_OUT,
@@ -63,25 +63,12 @@ class Driver:
             if self._degrees is None:
                 raise DecodeError("lon and lat need --cells with those columns")
             names, points = self._degrees
-            name = names[int((points @ _on_sphere(order.lon, order.lat)).argmax())]
+            name = names[int((points @ on_sphere(order.lon, order.lat)).argmax())]
         if name is not None and str(name) not in self._index:
             raise DecodeError(f"no cell is named {name!r}")
         return None if name is None else self._index[str(name)]
 
 
-def _on_sphere(lon: float, lat: float) -> tuple[float, float, float]:
+def on_sphere(lon: float, lat: float) -> tuple[float, float, float]:
     lon, lat = math.radians(lon), math.radians(lat)
     return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
-
-
-def read_degrees(path: Path) -> Degrees | None:
-    """Each row's cell and its point on the unit sphere, if the file has lon and lat."""
-    from tools.readers.cells import CELL_DETAILS, CELL_NAMES
-    from tools.readers.numeric import read_numbers
-    from tools.readers.parsing import read_table
-
-    table = read_table(path, {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}, ["cell"])
-    if not ("lon" in table and "lat" in table and table.lines):
-        return None
-    points = map(_on_sphere, read_numbers(table, "lon"), read_numbers(table, "lat"))
-    return list(table.filled("cell")), np.array(list(points))

@@ -12,6 +12,7 @@ import secrets
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,10 @@ from protocol import frames
 from protocol import records as r
 from protocol.errors import DecodeError, InputError
 from protocol.link.control import Broadcast
-from protocol.state import State
 from protocol.tally import Tally
-from tools.scenarios.scenario import Scenario
-from tools.testbed.packing import fields_of, pack, unpack
 from ue_agent.happenings import Event, Happening
 from ue_agent.lane import Lane
+from ue_agent.live.store import HostStore, StoredHost, StoredPhone
 from ue_agent.phone import Phone, Surroundings
 from ue_agent.radio import Radio
 from ue_agent.visited import VisitedCells
@@ -35,8 +34,15 @@ COHORT = 128
 SMALL_HOST = 1024
 """A host of at most this many UEs parks nothing."""
 
-_SAVED = ("identity", "cell", "on", "last_tac", "visited", "tracker")
 _PARKED = VisitedCells()
+
+
+class Air(NamedTuple):
+    """The chance of losing a radio message, the type of incoming calls, and the losses' seed."""
+
+    loss: float = 0.0
+    service: str = "data"
+    seed: int = 1
 
 
 class Host:
@@ -48,17 +54,18 @@ class Host:
     def __init__(
         self,
         broadcast: Broadcast,
-        scenario: Scenario,
+        air: Air,
         imsis: range,
-        state: State,
+        store: HostStore,
         start: float,
         least_seq: int = 0,
+        trace: tuple[float, float] | None = None,
     ) -> None:
         self.broadcast, self.imsis, self.time = broadcast, imsis, start
         self.request: bytes | None = None
         self._cells = _fingerprint(broadcast)
         self.tally = Tally()
-        self.radio = Radio(broadcast.core, -math.inf, scenario.loss, False, scenario.service)
+        self.radio = Radio(broadcast.core, -math.inf, air.loss, False, air.service)
         self.around = Surroundings(
             broadcast.core,
             broadcast.tacs,
@@ -68,11 +75,16 @@ class Host:
             broadcast.timezone,
         )
         self.lanes = [
-            Lane(ue, Phone.new(imsi, self.around), self.radio, _loss_seed(scenario, imsi))
+            Lane(
+                ue,
+                Phone.new(imsi, self.around),
+                self.radio,
+                f"{air.seed}/{imsi}" if air.loss else "",
+            )
             for ue, imsi in enumerate(imsis)
         ]
         self.driven: set[int] = set()
-        self._state, self._frozen = state, False
+        self._store, self._trace, self._frozen = store, trace, False
         self._resident: set[int] = set()
         self._parked = bytearray(len(imsis))
         self._events: dict[int, list[Event]] = {}
@@ -86,30 +98,32 @@ class Host:
         self._active: list[int] = []
         self._dirty: set[int] = set()
         self._wave: list[r.Up] = []
-        with state.reading():
-            self.session: int = state.get("session") or secrets.randbits(62)
+        with store.reading():
+            kept = store.host()
+            self.session: int = kept.session or secrets.randbits(62)
             # The session goes on, so the node ignores late frames from before the restart.
-            self.seq: int = max(state.get("seq", 0) + (1 << 20), least_seq)
-            self._load(state)
+            self.seq: int = max(kept.seq + (1 << 20), least_seq)
+            self._load(kept)
 
-    def _load(self, state: State) -> None:
-        if state.get("cells", self._cells) != self._cells:
+    def _load(self, kept: StoredHost) -> None:
+        if kept.cells not in (None, self._cells):
             raise InputError(
-                f"{state.directory}: the state is from a network with other cells or another core"
+                f"{self._store.directory}: "
+                "the state is from a network with other cells or another core"
             )
-        self.tally.counts.update(state.get("counts", {}))
-        self.radio.sent.update({(name, size): n for name, size, n in state.get("sent", ())})
-        span = self.imsis.start, self.imsis.stop - 1
-        for imsi, row in state.db.execute("SELECT * FROM ues WHERE imsi BETWEEN ? AND ?", span):
-            ue, fields = imsi - self.imsis.start, unpack(row, self.around)
+        self.tally.counts.update(kept.counts)
+        self.radio.sent.update({(name, size): n for name, size, n in kept.sent})
+        for imsi, row in self._store.phones(self.imsis):
+            ue = imsi - self.imsis.start
             phone = self.lanes[ue].phone
-            for name in fields.keys() & _SAVED:
-                setattr(phone, name, fields[name])
-            if phone.tracker is not None:
+            row.restore_sim(phone)
+            if row.rule is None:
+                row.restore_history(phone)
+            else:
                 self._park(ue)
-            if fields["driven"]:
+            if row.driven:
                 self.driven.add(ue)
-            if phone.on:
+            if row.on:
                 self._waking.add(ue)
             phone.on = False
             phone.outbox.append(r.LinkLost(imsi, self.time))
@@ -230,11 +244,9 @@ class Host:
 
     def _unpark(self, ue: int) -> None:
         if self._parked[ue]:
-            phone, state = self.lanes[ue].phone, self._state
-            with state.reading():
-                found = state.db.execute("SELECT value FROM ues WHERE imsi = ?", (phone.imsi,))
-                fields = unpack(found.fetchone()[0], self.around)
-            phone.tracker, phone.visited = fields["tracker"], fields["visited"]
+            with self._store.reading():
+                [(_, row)] = self._store.phones(self.imsis[ue : ue + 1])
+                row.restore_history(self.lanes[ue].phone)
             self._parked[ue] = False
 
     def _send(self) -> None:
@@ -244,29 +256,20 @@ class Host:
         self.request = frames.encode(self.session, self.seq, self._wave[:FRAME_RECORDS])
 
     def save(self, always: bool = True) -> None:
-        if self._state.directory and (always or self._dirty):
+        if self._store.directory and (always or self._dirty):
             self._write()
 
     def _write(self) -> None:
         if not self._frozen:
-            with (state := self._state).writing():
-                state.db.executemany("REPLACE INTO ues VALUES (?, ?)", map(self._row, self._dirty))
-                for key, value in (
-                    ("session", self.session),
-                    ("seq", self.seq),
-                    ("time", self.time),
-                    ("cells", self._cells),
-                    ("counts", dict(self.tally.counts)),
-                    ("sent", self.sent()),
-                ):
-                    state.put(key, value)
+            place = self.session, self.seq, self.time, self._cells, self._trace
+            host = StoredHost(*place, dict(self.tally.counts), self.sent())
+            self._store.save(host, map(self._row, self._dirty))
         self._dirty.clear()
 
-    def _row(self, ue: int) -> tuple[int, bytes]:
+    def _row(self, ue: int) -> tuple[int, StoredPhone]:
         self._unpark(ue)
         phone = self.lanes[ue].phone
-        own = {"driven": ue in self.driven, "on": phone.on or ue in self._waking}
-        return phone.imsi, pack(fields_of(phone, _SAVED) | own)
+        return phone.imsi, StoredPhone.of(phone, phone.on or ue in self._waking, ue in self.driven)
 
     def sent(self) -> list[tuple[str, int, int]]:
         return [(name, size, count) for (name, size), count in self.radio.sent.items()]
@@ -277,10 +280,6 @@ class Host:
         self._frozen = True
         self._orders = [(ue, int(Happening.SWITCH_OFF), 0.0) for ue in range(len(self.lanes))]
         self.run_to(self.time, {})
-
-
-def _loss_seed(scenario: Scenario, imsi: int) -> str:
-    return f"{scenario.seed}/{imsi}" if scenario.loss else ""
 
 
 @lru_cache(1024)

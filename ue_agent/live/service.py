@@ -3,79 +3,49 @@
 import asyncio
 import secrets
 import time
-from contextlib import closing, suppress
-from pathlib import Path
-
-import msgspec
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 
 from protocol import frames
-from protocol.errors import DecodeError, InputError
+from protocol.errors import DecodeError
 from protocol.link import control, session, triage
 from protocol.link.inbox import Inbox, Place
-from protocol.link.logs import log, log_to_stderr, warn
+from protocol.link.logs import log, warn
 from protocol.link.mqtt import RESEND_S, Connection, LinkStats
 from protocol.link.session import Address
-from protocol.state import State
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
-from tools.testbed.sources import GeneratedSource, Source, TraceSource
-from ue_agent.live.driving import Driver, read_degrees
-from ue_agent.live.host import Host
+from ue_agent.live.driving import Degrees, Driver
+from ue_agent.live.host import Air, Host
+from ue_agent.live.source import Source
+from ue_agent.live.store import HostStore
 
-DEFAULT_UES = 100
 SLICE_S = 0.05
 LONGEST_SLICE = 600.0  # Seconds on the UEs' clock. This bounds the memory of catching up.
 BEHIND_S = 2.0
 GOODBYE_S = 3.0
 
-_NODE_KEYS = {"scheme", "tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
 
+@dataclass(frozen=True)
+class HostSetup:
+    """`source` gets the node's cells, its time of day, and the time where this host left off.
 
-def run_host(
-    address: Address,
-    scenario: Scenario,
-    directory: Path | None,
-    name: str | None,
-    first: int,
-    speed: float,
-    still: bool,
-) -> None:
-    if (scenario.calls or scenario.outage) and not scenario.trace:
-        raise InputError("in a testbed, a calls file and outages need --trace")
-    if still and scenario.trace:
-        raise InputError("--still cannot go with --trace")
-    with closing(State(directory, "UE host")) as state:
-        service = HostService(address, scenario, state, name, first, speed, still)
-        log_to_stderr()
-        if unused := set(scenario.given) & _NODE_KEYS:
-            warn("keys_left_to_the_node", keys=sorted(unused))
-        session.run(service.run())
+    `trace` is the span of the trace, if there is one. A saved time holds only for the same span.
+    """
+
+    name: str
+    imsis: range
+    speed: float
+    air: Air
+    source: Callable[[control.Broadcast, float, float | None], Source]
+    trace: tuple[float, float] | None = None
+    degrees: Degrees | None = None
 
 
 class HostService:
-    def __init__(
-        self,
-        address: Address,
-        scenario: Scenario,
-        state: State,
-        name: str | None,
-        first: int,
-        speed: float,
-        still: bool,
-    ) -> None:
-        self._address, self._scenario, self._state = address, scenario, state
-        self._speed, self._still = speed, still
-        self._name = frames.check_name(f"ue-{first:015d}" if name is None else name)
-        self._world: World | None = None
-        if scenario.trace:
-            from tools.scenarios.world import build_world
-
-            self._world = build_world(msgspec.structs.replace(scenario, tas=1))
-        count = len(self._world.workload.names) if self._world else scenario.ues or DEFAULT_UES
-        self._imsis = range(first, first + count)
-        if self._imsis[-1] > control.MAX_IMSI:
-            raise InputError(f"{count} IMSIs from {first:015d} do not fit in 15 digits")
-        self._degrees = read_degrees(Path(scenario.cells)) if scenario.cells else None
+    def __init__(self, address: Address, setup: HostSetup, store: HostStore) -> None:
+        self._address, self._setup, self._store = address, setup, store
+        self._name = frames.check_name(setup.name)
+        self._imsis, self._speed = setup.imsis, setup.speed
         self._instance = secrets.token_hex(8)
         self._stats = LinkStats()
         self._inbox = Inbox(self.sort, self._stats)
@@ -150,33 +120,18 @@ class HostService:
 
     def _start(self) -> Host:
         """The clock starts from the node's or from the trace's, never from this machine's."""
-        cells, scenario, imsis = self._broadcast, self._scenario, self._imsis
+        cells, setup, imsis = self._broadcast, self._setup, self._imsis
         assert cells is not None and self._pulse is not None
-        if "core" in scenario.given and scenario.core != cells.core:
-            raise InputError(f"the node runs {cells.core}, not {scenario.core}")
-        with self._state.reading():
-            same = self._state.get("trace") == (trace := self._trace_span())
-            saved = self._state.get("time") if same else None
-        start = max(self._pulse.time, saved or 0.0)
-        self._source: Source
-        if self._world:
-            self._source = TraceSource(self._world, cells, saved)
-        elif self._still:
-            self._source = Source(start, [ue % len(cells.names) for ue in range(len(imsis))])
-        else:
-            self._source = GeneratedSource(start, cells, scenario, imsis)
-        start = self._source.start
-        self._host = Host(cells, scenario, imsis, self._state, start, time.time_ns() // 1000)
-        with self._state.writing():
-            self._state.put("trace", trace)
-            self._state.put("time", start)
-        self._driver = Driver(self._host, self._degrees)
+        with self._store.reading():
+            kept = self._store.host()
+        saved = kept.time if kept.trace == setup.trace else None
+        self._source = setup.source(cells, self._pulse.time, saved)
+        start, seq = self._source.start, time.time_ns() // 1000
+        self._host = Host(cells, setup.air, imsis, self._store, start, seq, setup.trace)
+        self._driver = Driver(self._host, setup.degrees)
         self._began = time.monotonic()
         log("started", host=self._name, first=f"{imsis.start:015d}", ues=len(imsis))
         return self._host
-
-    def _trace_span(self) -> list[float] | None:
-        return [self._world.workload.start, self._world.workload.end] if self._world else None
 
     def _clock(self) -> float:
         return self._source.start + (time.monotonic() - self._began) * self._speed

@@ -25,12 +25,11 @@ from protocol.link import control, session
 from protocol.link.mqtt import Access, Refused, connect, parse_url
 from protocol.link.session import Address
 from protocol.messages import FIRST_IMSI
-from protocol.state import State
 from protocol.tables.file import decode_tables
 from tests.support.lab import ROOT, Lab, program, until
 from tools.runner.broker import embedded_broker
-from tools.testbed.packing import unpack
 from tools.testbed.tables import publish_tables, read_observations
+from ue_agent.live.store import HostStore
 
 
 @pytest.fixture
@@ -40,9 +39,8 @@ def lab(tmp_path):
 
 
 def saved_umrs(directory):
-    with closing(State(directory, "UE host", read_only=True)) as state:
-        rows = state.db.execute("SELECT value FROM ues ORDER BY imsi")
-        return [unpack(row)["tracker"].umr for (row,) in rows]
+    with closing(HostStore(directory, read_only=True)) as store:
+        return [row.learned.umr for _, row in store.phones(range(FIRST_IMSI, FIRST_IMSI + 99))]
 
 
 def test_each_process_survives_sigkill(lab):
@@ -80,7 +78,7 @@ def test_each_process_survives_sigkill(lab):
     status = all_answer()
     assert status["rejects"] == 0 and "IdentityRequest" not in status["messages"]
     for old, new in zip(umrs, saved_umrs(lab.folder / "ue"), strict=True):
-        assert new.cells[: len(old)] == old.cells
+        assert new.cells[: len(old.cells)] == old.cells
         assert all(now >= before for now, before in zip(new.visits, old.visits, strict=False))
     visits = sum(sum(umr.visits) for umr in umrs)
     until(lambda: sum(sum(umr.visits) for umr in saved_umrs(lab.folder / "ue")) > visits)

@@ -22,9 +22,7 @@ from protocol.link.inbox import Inbox, Place, Share
 from protocol.link.mqtt import Access, LinkStats
 from protocol.link.session import Address
 from protocol.messages import FIRST_IMSI
-from tests.tools.testbed.test_testbed_simulation import GRID, Bed
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
+from tests.tools.testbed.test_testbed_simulation import Bed
 from ue_agent.live.driving import Driver
 
 TICK = [r.Tick(5, 0)]
@@ -43,7 +41,7 @@ def bed():
 
 def node_of(bed):
     address = Address("mqtt://127.0.0.1", access=Access())  # Nothing connects.
-    return NodeService(address, Scenario(), World(GRID, None, []), bed.node)
+    return NodeService(address, bed.node, dict)
 
 
 def node_inbox(bed):
@@ -253,7 +251,7 @@ async def test_a_node_leaves_its_connection_only_if_a_flood_outruns_it(
     service._connection = SimpleNamespace(publish=publish, subscribe=AsyncMock())
     if flood and not echo:
         await service._keep_house()
-        assert clock.now < 6 and service._meter.outrun == clock.now
+        assert clock.now < 6 and service._outrun == clock.now
     else:
         with pytest.raises(StillServing):
             await service._keep_house()

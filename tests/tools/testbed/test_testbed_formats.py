@@ -1,165 +1,163 @@
 """A release must open the state directories of earlier ones.
 
-`stored/` holds SQL dumps of a node and a host of two UEs on 5G, in mid-procedure: the first UE is
-being paged, and the second has yet to confirm a new identity. Never regenerate them.
+`stored/` holds SQL dumps of a node and a host of two UEs, written by the release of their format.
+Between them they have every rule, every built-in policy's memory, a user's memory, tables, an
+open search and open commands. Never regenerate them.
 """
 
 import sqlite3
+from array import array
+from collections import Counter, deque
 from contextlib import closing
-from dataclasses import dataclass
 
 import msgspec
+import numpy as np
 import pytest
 
-from network_node.live.node import LiveNode
-from network_node.node import Settings
-from network_node.registry import Command, Subscriber
-from protocol import records as r
-from protocol import state
-from protocol.link import control
-from protocol.messages import FIRST_IMSI
+from network_node.live.store import NodeStore, StoredSubscriber
+from protocol import plain, state
+from protocol.errors import IdlemodeError, InputError
+from protocol.messages import FIRST_IMSI, TempId
 from protocol.schemes import scheme_messages as s
-from protocol.state import State
 from tests.support.paths import STORED
 from tests.tools.testbed.test_testbed_simulation import GRID, Bed
-from tools.scenarios.scenario import Scenario
-from tools.testbed import packing
-from tools.testbed.packing import pack, slots, unpack
-from tools.testbed.tables import observations
-from ue_agent.live.host import Host
-from ue_agent.umr import Umr
+from tools.testbed.tables import read_observations
+from ue_agent.live.host import Air, Host
+from ue_agent.live.store import HostStore, StoredHost, StoredPhone
 
-LAYOUTS = {
-    1: {
-        "AreaCentre": "cell",
-        "Command": "due extras record repeats resumes tacs",
-        "DistanceRule": "metres",
-        "DistanceTracker": "_asked _centre _metres around rule",
-        "Downlink": "message scheme time ue",
-        "FallBack": "tac",
-        "MovementRule": "moves",
-        "MovementTracker": "_limit _moves around rule",
-        "NewUmb": "nodes umb_id",
-        "ProfileRule": "keep records strict visits window",
-        "ProfileTracker": "_asked _asked_umb _minute _profile _returned _stored _tac around "
-        "current rule umr",
-        "SchemeParameters": "report_cells",
-        "Subscriber": "area cell command connected_until idle_since imsi memory old_tmsi paging "
-        "registered seen_at tacs tmsi visited visits",
-        "TempId": "node plmn tmsi",
-        "TimeRule": "",
-        "Tracker": "around rule",
-        "UmbAnswer": "outcome value",
-        "UmbChanges": "changes check umb_id",
-        "Umr": "_taken _to cells current days imax size starts visits widths",
-        "Value": "",
-        "VisitedCellReport": "entries visits",
-        "VisitedCells": "_acknowledged _entries _sent visits",
-    }
+LAYOUT = {
+    "Distance": "centre asked",
+    "Graph": "current cells starts widths visits days to taken",
+    "Movement": "moves",
+    "Own": "state",
+    "Profile": "umr current minute tac stored asked asked_umb returned",
+    "StoredCommand": "sent_at message scheme due repeats resumes extras tacs",
+    "StoredHost": "session seq time cells trace counts sent",
+    "StoredPhone": "on driven cell identity last_tac visits rule learned",
+    "StoredSearch": "started calls due service",
+    "StoredSubscriber": "registered tmsi old_tmsi tacs area cell seen_at idle_since "
+    "connected_until visited visits memory command search clock",
+    "Visits": "entries visits sent acknowledged",
 }
-SCHEMES = {"pbs": "pbs", "distance": "distance+profile", "movement": "movement+velocity"}
+SAMPLES = {
+    "pbs": ("pbs", "5g"),
+    "distance": ("distance+profile", "5g"),
+    "movement": ("movement+velocity", "5g"),
+    "time": ("time+selective", "2g"),
+    "changes": ("pbs", "4g"),
+    "etam": ("etam+knn", "4g"),
+    "auto": ("auto", "4g"),
+}
+IMSIS = range(FIRST_IMSI, FIRST_IMSI + 2)
 
 
-def test_the_stored_classes_are_those_of_the_format():
-    """A new class, or a new field with a default, joins the list. All else is a new format."""
-    classes = packing._CLASSES | {"Subscriber": Subscriber}
-    layout = {name: " ".join(sorted(slots(kind))) for name, kind in classes.items()}
-    assert layout == LAYOUTS[state.FORMAT]
+def test_the_records_keep_every_field_of_the_format_and_gain_only_optional_ones():
+    _, records = msgspec.json.schema_components([StoredHost, StoredPhone, StoredSubscriber])
+    for name, fields in LAYOUT.items():
+        record, fields = records[name], {*fields.split()}
+        assert {*record["required"]} - {"type"} <= fields <= record["properties"].keys()
 
 
 def restore(folder, name, end, role):
+    """Returns the sample's rows and its other values, as msgpack alone reads them."""
     (folder / role).mkdir()
     with closing(sqlite3.connect(folder / role / state.FILE)) as db:
         db.executescript((STORED / f"format-1-{name}-{end}.sql").read_text())
-        return {imsi: msgspec.msgpack.decode(row) for imsi, row in db.execute("SELECT * FROM ues")}
+        return [
+            {key: msgspec.msgpack.decode(row) for key, row in db.execute(f"SELECT * FROM {table}")}
+            for table in ("ues", "meta")
+        ]
 
 
-def within(old, new):
-    """Whether `new` holds all of `old`. It may have more fields."""
-    if isinstance(old, dict):
-        return all(within(value, new[key]) for key, value in old.items())
-    if isinstance(old, list):
-        return len(old) == len(new) and all(map(within, old, new))
-    return old == new
+def holds(new, old):
+    """Whether a live value holds all that format 1 wrote, which was a dump of its attributes."""
+    if not isinstance(old, list):
+        return new == old
+    kind, body = old
+    if isinstance(body, dict):
+        same = type(new).__name__ == kind
+        return same and all(holds(getattr(new, name), value) for name, value in body.items())
+    if kind in ("set", "frozenset"):
+        return type(new).__name__ == kind and new == set(body)
+    if kind in ("tuple", "list"):
+        return len(new) == len(body) and all(map(holds, new, body))
+    if kind == "dict":
+        return type(new) is dict and holds([*new.items()], ["list", [["list", x] for x in body]])
+    if kind == "array":
+        return [new.typecode, new.tolist()] == body
+    return kind == "Surroundings" or new == int(body)
 
 
-@pytest.mark.parametrize("name", SCHEMES)
+class Opened(Bed):
+    def start_host(self, now):
+        self.host = Host(self.node.broadcast, Air(), self.imsis, self.state("UE host"), now)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
 def test_states_of_format_1_open_whole(tmp_path, name):
-    subscribers = restore(tmp_path, name, "node", "node")
-    phones = restore(tmp_path, name, "host", "UE host")
-    imsis = range(FIRST_IMSI, FIRST_IMSI + 2)
-    assert list(subscribers) == list(phones) == list(imsis)
-    with closing(State(tmp_path / "node", "node")) as kept:
-        identity = kept.get("broadcast")["state"]
-        node = LiveNode(GRID, Settings(scheme=SCHEMES[name], core="5g"), kept)
-        assert node.broadcast.state == identity
+    subscribers, node_kept = restore(tmp_path, name, "node", "node")
+    phones, kept = restore(tmp_path, name, "host", "UE host")
+    assert list(subscribers) == list(phones) == list(IMSIS)
+    cells, seen = read_observations(tmp_path / "node")  # As `optimize` reads it, unmigrated.
+    assert cells.names == GRID.names and {each.kind for each in seen} >= {"initial", "call"}
+    scheme, core = SAMPLES[name]
+    with closing(Opened(tmp_path, 1, scheme, core, 2, kept["time"])) as bed:
+        node, host = bed.node, bed.host
+        assert node.broadcast.state == node_kept["broadcast"]["state"] and not node.problems
+        assert node.tally.counts.items() >= node_kept["counts"].items()
+        assert list(node.state.observations(by_ue=True)) == seen
         for imsi, row in subscribers.items():
-            fields = node._fields(node.node.registry.subscribers[imsi])
-            assert within(row, msgspec.msgpack.decode(pack(fields)))
-        assert (node.tally.counts["calls"], node.tally.counts["answered"]) == (2, 1)
-        assert {seen.kind for seen in observations(kept)} >= {"initial", "mobility", "call"}
-        beat = msgspec.convert(kept.get("hosts")["host"], control.Beat)
-        node.hosts.hear("host", beat, 0)
-        answered = node.answered("host")
-    with closing(State(tmp_path / "UE host", "UE host")) as kept:
-        host = Host(node.broadcast, Scenario(), imsis, kept, kept.get("time"))
+            sub, stored = node.node.registry.subscribers[imsi], node.stored(imsi)
+            search = stored.search and msgspec.structs.astuple(stored.search)
+            assert holds(stored.clock, row.pop("clock")) and holds(search, row.pop("search"))
+            if row["area"] is True:
+                row["area"] = ["tuple", list(range(len(GRID)))]
+            assert holds(sub, ["Subscriber", row])
         for ue, row in enumerate(phones.values()):
-            assert within(row, msgspec.msgpack.decode(host._row(ue)[1]))
-        assert (host.time, host.session, host.sent()) == (beat.time, beat.session, beat.sent)
-        assert host.tally.counts == beat.counts and 0 < answered < host.seq
+            stored = host._row(ue)[1]
+            assert (stored.on, stored.driven) == (row.pop("on"), row.pop("driven"))
+            assert holds(host.lanes[ue].phone, ["Phone", row])
+        assert (host.session, host.tally.counts) == (kept["session"], kept["counts"])
+        assert [*map(list, host.sent())] == kept["sent"] and host.seq > kept["seq"]
+        assert [key for key, *_ in node.state.replies()] == [("host", host.session)]
 
-    with closing(Bed(tmp_path, scheme=SCHEMES[name], core="5g", ues=2, start=beat.time)) as bed:
-        bed.calls = 2
+    with closing(Bed(tmp_path, 1, scheme, core, 2, kept["time"])) as bed:
+        bed.calls, before = node_kept["counts"]["calls"], bed.host.radio.sent.copy()
+        bed.settle()
+        for ue in bed.host.driven:
+            bed.cells[ue] = bed.host.lanes[ue].phone.cell
+            bed.host.order(ue, 1)  # Switch on.
         bed.check_all_answer()
         assert bed.node.tally.counts["rejects"] == 0
-        assert all(message != "IdentityRequest" for message, _, _ in bed.host.sent())
+        assert all(message != "IdentityRequest" for message, _ in bed.host.radio.sent - before)
 
 
-@dataclass(slots=True)
-class LaterCommand(Command):
-    gained: int = 7
+@pytest.mark.parametrize(("end", "store"), [("node", NodeStore), ("host", HostStore)])
+def test_a_migration_that_fails_changes_nothing(tmp_path, end, store):
+    restore(tmp_path, "pbs", end, "state")
+    with closing(sqlite3.connect(tmp_path / "state" / state.FILE)) as db:
+        with db:
+            db.execute("UPDATE ues SET value = x'80' WHERE imsi = ?", (IMSIS[1],))
+        before = list(db.iterdump())
+        with pytest.raises(InputError, match="damaged"):
+            store(tmp_path / "state")
+        assert list(db.iterdump()) == before
+        assert db.execute("PRAGMA user_version").fetchone() == (1,)
 
 
-class LaterUmr(Umr):
-    __slots__ = ("gained",)
-
-    def __init__(self, size, imax):
-        super().__init__(size, imax)
-        self.gained = 7
-
-
-class LaterFallBack(s.FallBack, frozen=True):
-    gained: int = 7
+def test_a_policys_own_data_comes_back_with_its_types():
+    data = {
+        (1, "a"): [{2}, frozenset({3.5}), b"x", None, True, -(2**70), array("h", [-1])],
+        "more": (Counter("aab"), deque([(1,)], 4), TempId(5), s.VisitedCellReport(2**69, ())),
+    }
+    packed = msgspec.msgpack.encode(plain.flatten(data))
+    assert repr(plain.rebuild(msgspec.msgpack.decode(packed))) == repr(data)
+    assert plain.flatten([np.int64(3), np.float64(0.5)]) == ["list", [3, 0.5]]
 
 
-def used_umr():
-    umr = Umr(5, 60)
-    umr.enter(3, 100)
-    return umr
-
-
-@pytest.mark.parametrize(
-    ("old", "later"),
-    [
-        (Command(r.Downlink(1, 2.0, b"x"), 3.0, repeats=2), LaterCommand),
-        (used_umr(), LaterUmr),
-        (s.FallBack(4), LaterFallBack),
-    ],
-)
-def test_a_class_may_gain_a_field_with_a_default(monkeypatch, old, later):
-    data = pack({"value": old})
-    monkeypatch.setitem(packing._CLASSES, type(old).__name__, later)
-    new = unpack(data)["value"]
-    assert new.gained == 7
-    assert all(getattr(new, name) == getattr(old, name) for name in slots(type(old)))
-
-
-def test_a_field_that_was_renamed_is_an_error_and_not_a_default():
-    with pytest.raises(msgspec.DecodeError, match="damaged"):
-        unpack(pack({"umr": used_umr()}).replace(b"visits", b"counts"))
-
-
-def test_any_scheme_message_that_a_ue_sends_can_be_saved():
-    sent = s.UmbAnswer(s.Outcome.UMB, 5), s.VisitedCellReport(2**69, ((3, 1),))
-    extras = [s.decode(s.encode(message)) for message in sent]
-    assert unpack(pack({"extras": extras})) == {"extras": extras}
+def test_memory_that_cannot_be_saved_is_named(tmp_path):
+    with closing(Bed(tmp_path)) as bed:
+        bed.settle()
+        bed.node.node.registry.subscribers[FIRST_IMSI].memory["mine"] = [object()]
+        with pytest.raises(IdlemodeError, match=r"memory\['mine'\]: it holds the type object"):
+            bed.live(3)

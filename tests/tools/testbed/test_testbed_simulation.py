@@ -9,9 +9,11 @@ import random
 from contextlib import closing
 
 import pytest
+from msgspec import msgpack
 
 from network_node.catalogue import PAGING_POLICIES, UPDATE_POLICIES
 from network_node.live.node import LiveNode
+from network_node.live.store import NodeStore
 from network_node.node import Settings
 from network_node.schemes import parse_scheme
 from optimizer.task import Task
@@ -20,17 +22,15 @@ from protocol import records as r
 from protocol.errors import DecodeError, InputError
 from protocol.link.control import Broadcast
 from protocol.messages import FIRST_IMSI
-from protocol.state import State
 from protocol.tables.file import encode_tables
 from protocol.topology import Topology
 from tools.runner.making import make_tables
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
-from tools.testbed.packing import pack
 from tools.testbed.sources import GeneratedSource, TraceSource
-from tools.testbed.tables import observations
 from ue_agent.happenings import Happening
-from ue_agent.live.host import Host
+from ue_agent.live.host import Air, Host
+from ue_agent.live.store import HostStore
 
 SIDE = 4
 GRID = Topology(
@@ -60,7 +60,8 @@ class Bed:
     def state(self, role):
         if role in self.states:
             self.states[role].close()
-        state = self.states[role] = State(self.folder and self.folder / role, role)
+        kind = NodeStore if role == "node" else HostStore
+        state = self.states[role] = kind(self.folder and self.folder / role)
         state.db.execute("PRAGMA synchronous = OFF")  # No crash here takes the system down.
         return state
 
@@ -68,12 +69,11 @@ class Bed:
         self.node = LiveNode(GRID, self.settings, self.state("node"))
 
     def start_host(self, now):
-        self.host = Host(self.node.broadcast, Scenario(), self.imsis, self.state("UE host"), now)
+        self.host = Host(self.node.broadcast, Air(), self.imsis, self.state("UE host"), now)
         self.host.run_to(now, {ue: [(now, 0, cell)] for ue, cell in enumerate(self.cells)})
 
     def subscribers(self):
-        subs = self.node.node.registry.subscribers
-        return {imsi: pack(self.node._fields(sub)) for imsi, sub in subs.items()}
+        return {imsi: msgpack.encode(self.node.stored(imsi)) for imsi in self.node.clocks}
 
     def crash_node(self):
         before = self.subscribers(), +self.node.tally.counts
@@ -85,7 +85,7 @@ class Bed:
         """Everything was saved before the open request left."""
         rows = [self.host._row(ue) for ue in range(len(self.imsis))]
         now, state = self.host.time, self.state("UE host")
-        reborn = Host(self.node.broadcast, Scenario(), self.imsis, state, now)
+        reborn = Host(self.node.broadcast, Air(), self.imsis, state, now)
         assert [reborn._row(ue) for ue in range(len(self.imsis))] == rows
         self.start_host(now)
 
@@ -163,9 +163,11 @@ def simulate(folder, scheme, seed):
     with closing(Bed(folder, seed, scheme, core)) as bed:
         bed.trouble = 0.2
         bed.live(8)
-        if parse_scheme(scheme).tables:
-            task = Task(GRID, observations(bed.node.state), 0.0, bed.host.time + 1, budget=1.0)
-            bed.node.take_tables(encode_tables(make_tables(task, parse_scheme(scheme))))
+        if any(choice.policy.table for choice in parse_scheme(scheme)):
+            task = Task(
+                GRID, list(bed.node.state.observations(True)), 0.0, bed.host.time + 1, budget=1.0
+            )
+            bed.node.take_tables(encode_tables(make_tables(task, scheme)))
         assert bed.node.node.settings.scheme == scheme
         bed.live(10)
         bed.check_all_answer()
@@ -240,21 +242,21 @@ def test_a_record_out_of_range_spoils_only_its_frame(record):
 
 
 def test_a_state_directory_is_checked(tmp_path):
-    with closing(State(tmp_path, "node")) as state:
+    with closing(NodeStore(tmp_path)) as state:
         with pytest.raises(InputError, match="in use"):
-            State(tmp_path, "node")
+            NodeStore(tmp_path)
         LiveNode(GRID, Settings(), state)
         with pytest.raises(InputError, match="core"):
             LiveNode(GRID, Settings(core="5g"), state)
     with pytest.raises(InputError, match="not the state of a UE host"):
-        State(tmp_path, "UE host")
-    with closing(State(tmp_path, "node")) as state:
+        HostStore(tmp_path)
+    with closing(NodeStore(tmp_path)) as state:
         state.db.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="format 99"):
-        State(tmp_path, "node")
+        NodeStore(tmp_path)
     (tmp_path / "state.sqlite").write_bytes(b"junk" * 999)
     with pytest.raises(InputError, match="cannot use the state"):
-        State(tmp_path, "node")
+        NodeStore(tmp_path)
 
 
 def test_a_trace_goes_by_cell_names_and_resumes(tmp_path):

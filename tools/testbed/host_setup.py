@@ -1,0 +1,91 @@
+"""From a scenario and a state directory to a running UE host."""
+
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from protocol.errors import InputError
+from protocol.link import control, session
+from protocol.link.logs import log_to_stderr, warn
+from protocol.link.session import Address
+from tools.scenarios.scenario import Scenario
+from tools.testbed.sources import GeneratedSource, TraceSource
+from ue_agent.live.driving import Degrees, on_sphere
+from ue_agent.live.host import Air
+from ue_agent.live.service import HostService, HostSetup
+from ue_agent.live.source import Source
+from ue_agent.live.store import HostStore
+
+DEFAULT_UES = 100
+
+_NODE_KEYS = {"scheme", "tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
+
+
+def run_host(
+    address: Address,
+    scenario: Scenario,
+    directory: Path | None,
+    name: str | None,
+    first: int,
+    speed: float,
+    still: bool,
+) -> None:
+    with closing(HostStore(directory)) as store:
+        service = HostService(address, host_setup(scenario, name, first, speed, still), store)
+        log_to_stderr()
+        if unused := set(scenario.given) & _NODE_KEYS:
+            warn("keys_left_to_the_node", keys=sorted(unused))
+        session.run(service.run())
+
+
+def host_setup(
+    scenario: Scenario, name: str | None, first: int, speed: float, still: bool
+) -> HostSetup:
+    if (scenario.calls or scenario.outage) and not scenario.trace:
+        raise InputError("in a testbed, a calls file and outages need --trace")
+    if still and scenario.trace:
+        raise InputError("--still cannot go with --trace")
+    world = None
+    if scenario.trace:
+        from tools.scenarios.world import build_world
+
+        world = build_world(msgspec.structs.replace(scenario, tas=1))
+    count = len(world.workload.names) if world else scenario.ues or DEFAULT_UES
+    imsis = range(first, first + count)
+    if imsis[-1] > control.MAX_IMSI:
+        raise InputError(f"{count} IMSIs from {first:015d} do not fit in 15 digits")
+
+    def source(cells: control.Broadcast, now: float, saved: float | None) -> Source:
+        if "core" in scenario.given and scenario.core != cells.core:
+            raise InputError(f"the node runs {cells.core}, not {scenario.core}")
+        if world:
+            return TraceSource(world, cells, saved)
+        start = max(now, saved or 0.0)
+        if still:
+            return Source(start, [ue % len(cells.names) for ue in range(count)])
+        return GeneratedSource(start, cells, scenario, imsis)
+
+    return HostSetup(
+        f"ue-{first:015d}" if name is None else name,
+        imsis,
+        speed,
+        Air(scenario.loss, scenario.service, scenario.seed),
+        source,
+        (world.workload.start, world.workload.end) if world else None,
+        read_degrees(Path(scenario.cells)) if scenario.cells else None,
+    )
+
+
+def read_degrees(path: Path) -> Degrees | None:
+    """Each row's cell and its point on the unit sphere, if the file has lon and lat."""
+    from tools.readers.cells import CELL_DETAILS, CELL_NAMES
+    from tools.readers.numeric import read_numbers
+    from tools.readers.parsing import read_table
+
+    table = read_table(path, {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}, ["cell"])
+    if not ("lon" in table and "lat" in table and table.lines):
+        return None
+    points = map(on_sphere, read_numbers(table, "lon"), read_numbers(table, "lat"))
+    return list(table.filled("cell")), np.array(list(points))
