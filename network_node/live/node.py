@@ -68,6 +68,8 @@ class LiveNode(Observer):
         identity = secrets.token_hex(8)
         if old := state.get("broadcast", control.Broadcast):
             identity = old.state
+            if old.names == topology.names and topology.is_renumbered_as(old.tacs):
+                topology = self.topology = topology.regrouped(old.tacs)
             for what, before, now in (
                 ("cells", old.names, topology.names),
                 ("tracking areas", old.tacs, topology.tacs),

@@ -12,7 +12,7 @@ from protocol.link.logs import log_to_stderr, warn
 from protocol.link.session import Address
 from tools.scenarios.scenario import Scenario
 from tools.testbed.sources import GeneratedSource, TraceSource
-from ue_agent.live.driving import Degrees, on_sphere
+from ue_agent.live.driving import Locate
 from ue_agent.live.host import Air
 from ue_agent.live.service import HostService, HostSetup
 from ue_agent.live.source import Source
@@ -74,18 +74,21 @@ def host_setup(
         Air(scenario.loss, scenario.service, scenario.seed),
         source,
         (world.workload.start, world.workload.end) if world else None,
-        read_degrees(Path(scenario.cells)) if scenario.cells else None,
+        _locator(Path(scenario.cells)) if scenario.cells else None,
     )
 
 
-def read_degrees(path: Path) -> Degrees | None:
-    """Each row's cell and its point on the unit sphere, if the file has lon and lat."""
-    from tools.readers.cells import CELL_DETAILS, CELL_NAMES
-    from tools.readers.numeric import read_numbers
-    from tools.readers.parsing import read_table
+def _locator(path: Path) -> Locate | None:
+    """None unless the cells file has lon and lat."""
+    from tools.readers.cells import project, read_cells
 
-    table = read_table(path, {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}, ["cell"])
-    if not ("lon" in table and "lat" in table and table.lines):
+    cells = read_cells(path)
+    names, origin, masts = cells.names, cells.origin, np.array(cells.positions)
+    if origin is None:
         return None
-    points = map(on_sphere, read_numbers(table, "lon"), read_numbers(table, "lat"))
-    return list(table.filled("cell")), np.array(list(points))
+
+    def locate(lon: float, lat: float) -> str:
+        [place] = project([(lon, lat)], origin)
+        return names[int(np.hypot(*(masts - place).T).argmin())]
+
+    return locate

@@ -1,10 +1,9 @@
 """Orders from outside, turned into a UE's moves and actions."""
 
-import math
 from collections import OrderedDict
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from protocol.errors import DecodeError
 from protocol.link import control
@@ -13,8 +12,8 @@ from ue_agent.live.host import Host
 
 KEPT_IDS = 4096
 
-Degrees = tuple[list[str], NDArray[np.float64]]
-"""Cells' names, and their points on the unit sphere."""
+Locate = Callable[[float, float], str]
+"""Names the cell that is nearest to a longitude and a latitude."""
 
 _ACTIONS = {
     "call": Happening.CALL_OUT,
@@ -28,9 +27,9 @@ _ACTIONS = {
 
 
 class Driver:
-    def __init__(self, host: Host, degrees: Degrees | None) -> None:
+    def __init__(self, host: Host, locate: Locate | None) -> None:
         cells = host.broadcast
-        self._host, self._degrees = host, degrees
+        self._host, self._locate = host, locate
         self._index = {name: cell for cell, name in enumerate(cells.names)}
         self._positions = None if cells.positions is None else np.array(cells.positions)
         self._followed: OrderedDict[tuple[int, str], None] = OrderedDict()
@@ -60,15 +59,9 @@ class Driver:
                 raise DecodeError("the node's cells have no positions")
             return int(np.hypot(*(self._positions - (order.x, order.y)).T).argmin())
         if order.lon is not None and order.lat is not None:
-            if self._degrees is None:
+            if self._locate is None:
                 raise DecodeError("lon and lat need --cells with those columns")
-            names, points = self._degrees
-            name = names[int((points @ on_sphere(order.lon, order.lat)).argmax())]
+            name = self._locate(order.lon, order.lat)
         if name is not None and str(name) not in self._index:
             raise DecodeError(f"no cell is named {name!r}")
         return None if name is None else self._index[str(name)]
-
-
-def on_sphere(lon: float, lat: float) -> tuple[float, float, float]:
-    lon, lat = math.radians(lon), math.radians(lat)
-    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)

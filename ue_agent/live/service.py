@@ -14,7 +14,7 @@ from protocol.link.inbox import Inbox, Place
 from protocol.link.logs import log, warn
 from protocol.link.mqtt import RESEND_S, Connection, LinkStats
 from protocol.link.session import Address
-from ue_agent.live.driving import Degrees, Driver
+from ue_agent.live.driving import Driver, Locate
 from ue_agent.live.host import Air, Host
 from ue_agent.live.source import Source
 from ue_agent.live.store import HostStore
@@ -38,7 +38,7 @@ class HostSetup:
     air: Air
     source: Callable[[control.Broadcast, float, float | None], Source]
     trace: tuple[float, float] | None = None
-    degrees: Degrees | None = None
+    locate: Locate | None = None
 
 
 class HostService:
@@ -128,7 +128,7 @@ class HostService:
         self._source = setup.source(cells, self._pulse.time, saved)
         start, seq = self._source.start, time.time_ns() // 1000
         self._host = Host(cells, setup.air, imsis, self._store, start, seq, setup.trace)
-        self._driver = Driver(self._host, setup.degrees)
+        self._driver = Driver(self._host, setup.locate)
         self._began = time.monotonic()
         log("started", host=self._name, first=f"{imsis.start:015d}", ues=len(imsis))
         return self._host

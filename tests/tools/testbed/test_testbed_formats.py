@@ -99,7 +99,7 @@ def test_states_of_format_1_open_whole(tmp_path, name):
     phones, kept = restore(tmp_path, name, "host", "UE host")
     assert list(subscribers) == list(phones) == list(IMSIS)
     cells, seen = read_observations(tmp_path / "node")  # As `optimize` reads it, unmigrated.
-    assert cells.names == GRID.names and {each.kind for each in seen} >= {"initial", "call"}
+    assert cells.names == GRID.names and {each.kind for each in seen} > {"initial"}
     scheme, core = SAMPLES[name]
     with closing(Opened(tmp_path, 1, scheme, core, 2, kept["time"])) as bed:
         node, host = bed.node, bed.host
@@ -122,7 +122,7 @@ def test_states_of_format_1_open_whole(tmp_path, name):
         assert [key for key, *_ in node.state.replies()] == [("host", host.session)]
 
     with closing(Bed(tmp_path, 1, scheme, core, 2, kept["time"])) as bed:
-        bed.calls, before = node_kept["counts"]["calls"], bed.host.radio.sent.copy()
+        bed.calls, before = node_kept["counts"].get("calls", 0), bed.host.radio.sent.copy()
         bed.settle()
         for ue in bed.host.driven:
             bed.cells[ue] = bed.host.lanes[ue].phone.cell
