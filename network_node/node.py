@@ -1,9 +1,7 @@
 """The node's procedures, for all three cores. No I/O: a record goes in, records come out."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
 
 from network_node.pager import Pager
 from network_node.policies import Observer, Setup, ruler_of
@@ -22,36 +20,15 @@ from protocol.topology import Topology
 Extras = Sequence[scheme_messages.SchemeMessage]
 
 
-@dataclass(frozen=True)
-class Settings:
-    scheme: str = "static+last-cell"
-    core: str = "4g"
-    periodic: float = 0
-    sweep: bool = True
-    reallocate: bool = False
-    report_cells: bool = False
-    rounds: int = 3
-    seed: int = 1
-    update_cost: float = 10
-    timezone: str = "UTC"
-    tables: Mapping[str, Any] = field(default_factory=dict)
-
-
 class Node:
     def __init__(
         self,
         topology: Topology | Setup,
-        scheme: Scheme | Settings | None = None,
+        scheme: Scheme | None = None,
         tally: Tally | None = None,
     ) -> None:
         """A bare topology gets the default set-up."""
         setup = topology if isinstance(topology, Setup) else Setup(topology)
-        if isinstance(scheme, Settings):
-            self.settings = scheme
-            setup = Setup(
-                setup.topology, **{k: v for k, v in vars(scheme).items() if k != "scheme"}
-            )
-            scheme = parse_scheme(scheme.scheme)
         self.setup, self.scheme = setup, scheme or parse_scheme(DEFAULT)
         self.topology, self._cells = setup.topology, len(setup.topology)
         self.tally = tally or Tally()

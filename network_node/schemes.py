@@ -156,7 +156,3 @@ def _choose(text: str, known: Catalogue, own: OwnPolicies | None) -> Choice:
 def _hint(word: str, known: list[str]) -> str:
     close = get_close_matches(word, known, 1)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
-
-
-def check_scheme(scheme: str, core: str, has_positions: bool) -> None:
-    parse_scheme(scheme).check(core, has_positions)

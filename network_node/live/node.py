@@ -10,11 +10,11 @@ import msgspec
 
 from network_node.live.hosts import Hosts
 from network_node.live.store import NodeStore, StoredSubscriber
-from network_node.node import Node, Settings
+from network_node.node import Node
 from network_node.pager import LOAD
-from network_node.policies import Observer
+from network_node.policies import Observer, Setup
 from network_node.registry import Subscriber
-from network_node.schemes import check_scheme, parse_scheme
+from network_node.schemes import DEFAULT, Scheme, parse_scheme
 from network_node.service import read_request, reply_to
 from protocol import records as r
 from protocol.errors import DecodeError, InputError
@@ -24,10 +24,7 @@ from protocol.link.mqtt import LinkStats
 from protocol.observations import Observation
 from protocol.tables.file import Tables, decode_tables
 from protocol.tally import Tally
-from protocol.topology import Topology
 
-STAND_IN = "static+last-cell"
-"""Runs in place of a scheme that needs tables, until they come."""
 MAX_SESSIONS = 256
 MAX_SUBSCRIBERS = 1_000_000
 MAX_CALLS = 1024
@@ -35,21 +32,23 @@ KEPT_OBSERVATIONS = 1_000_000
 
 
 class LiveNode(Observer):
-    """`clocks` holds each UE's latest time and the node's deadline for it."""
+    """`clocks` holds each UE's latest time and the node's deadline for it.
+
+    The default scheme runs in place of one that needs tables, until they come.
+    """
 
     def __init__(
         self,
-        topology: Topology,
-        settings: Settings,
+        setup: Setup,
+        scheme: Scheme,
         state: NodeStore,
         kept_observations: int = KEPT_OBSERVATIONS,
     ) -> None:
-        check_scheme(settings.scheme, settings.core, topology.positions is not None)
-        self.topology, self.state, self._kept = topology, state, kept_observations
-        self.scheme = settings.scheme
-        self._needs = {c.policy.table for c in parse_scheme(settings.scheme) if c.policy.table}
-        reports = settings.report_cells or bool(self._needs)
-        self._settings = dataclasses.replace(settings, report_cells=reports)
+        scheme.check(setup.core, setup.topology.positions is not None)
+        self.topology, self.state, self._kept = setup.topology, state, kept_observations
+        self.scheme, self._needs = scheme, set(scheme.tables)
+        reports = setup.report_cells or bool(self._needs)
+        self._setup = dataclasses.replace(setup, report_cells=reports)
         self.stats, self.tally = LinkStats(), Tally()
         self.hosts = Hosts()
         self.clocks: dict[int, tuple[float, float | None]] = {}
@@ -61,10 +60,10 @@ class LiveNode(Observer):
             self._load()
         with state.writing():
             state.put("broadcast", self.broadcast)
-            state.put("scheme", settings.scheme)
+            state.put("scheme", scheme.text)
 
     def _load(self) -> None:
-        state, topology, settings = self.state, self.topology, self._settings
+        state, topology, setup = self.state, self.topology, self._setup
         identity = secrets.token_hex(8)
         if old := state.get("broadcast", control.Broadcast):
             identity = old.state
@@ -73,7 +72,7 @@ class LiveNode(Observer):
             for what, before, now in (
                 ("cells", old.names, topology.names),
                 ("tracking areas", old.tacs, topology.tacs),
-                ("core", old.core, settings.core),
+                ("core", old.core, setup.core),
             ):
                 if before != now:
                     raise InputError(
@@ -86,17 +85,17 @@ class LiveNode(Observer):
             self.tables = None
         self.node = node = self._build(self.tables)
         self.broadcast = control.Broadcast(
-            settings.core,  # type: ignore[arg-type]
-            node.periodic if settings.core == "2g" else 0,
+            setup.core,  # type: ignore[arg-type]
+            node.periodic if setup.core == "2g" else 0,
             topology.names,
             topology.tacs,
             None if topology.positions is None else tuple(topology.positions),
             topology.sites,
-            settings.timezone,
+            setup.timezone,
             identity,
         )
         # Registrations made under other rules are void. A new identity has the UEs come back.
-        rules = settings.scheme.partition("+")[0], settings.periodic
+        rules = self.scheme.text.partition("+")[0], setup.periodic
         if state.get("rules", tuple[str, float]) not in (None, rules):
             self.broadcast = msgspec.structs.replace(self.broadcast, state=secrets.token_hex(8))
             state.forget_subscribers()
@@ -112,12 +111,10 @@ class LiveNode(Observer):
 
     def _build(self, tables: Tables | None) -> Node:
         """Policies that learn across UEs get their counts back from the stored observations."""
-        settings = self._settings
-        if tables is not None:
-            settings = dataclasses.replace(settings, tables=tables.sections)
-        elif self._needs:
-            settings = dataclasses.replace(settings, scheme=STAND_IN)
-        node = Node(self.topology, settings, self.tally)
+        sections = tables.sections if tables else {}
+        setup = dataclasses.replace(self._setup, topology=self.topology, tables=sections)
+        waits = self._needs and tables is None
+        node = Node(setup, parse_scheme(DEFAULT) if waits else self.scheme, self.tally)
         if learners := [policy for policy in node.policies if policy.learns]:
             subs: dict[int, Subscriber] = {}
             epoch_end = None
@@ -154,7 +151,7 @@ class LiveNode(Observer):
 
     @property
     def problems(self) -> list[str]:
-        wanted, running = self.scheme, self.node.settings.scheme
+        wanted, running = self.scheme.text, self.node.scheme.text
         return [f"{wanted} waits for tables; {running} runs until then"] * (wanted != running)
 
     def refresh(self) -> None:

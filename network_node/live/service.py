@@ -54,7 +54,7 @@ class NodeService:
         self._stop, live = stop, self._live
         will = self._topic("node"), control.encode(control.Pulse(self._instance, online=False))
         if live.problems:
-            warn("waiting_for_tables", scheme=live.scheme, runs=live.node.settings.scheme)
+            warn("waiting_for_tables", scheme=live.scheme.text, runs=live.node.scheme.text)
         await session.stay_connected(
             self._address, live.stats, will, self._inbox.put, self._serve, stop
         )
@@ -81,7 +81,7 @@ class NodeService:
         for kind in ("host", "up", "ask", "tables"):
             await self._connection.subscribe(self._topic(kind, "+"))
         self._serving, self._joined = True, time.monotonic()
-        log("serving", scheme=self._live.scheme, subscribers=len(self._live.clocks))
+        log("serving", scheme=self._live.scheme.text, subscribers=len(self._live.clocks))
         self._echoed = self._joined
         while True:
             await self._beat()
@@ -114,6 +114,7 @@ class NodeService:
             broadcast=self._digest,
             admitted=[k.beat.instance for k in self._hosts.known.values() if k.online(now)],
             refused=self._hosts.refused(now),
+            own_rule=self._live.scheme.own_rule is not None,
         )
         await self._connection.publish(self._topic("node"), control.encode(pulse))
 

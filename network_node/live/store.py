@@ -33,6 +33,8 @@ class StoredCommand(Struct):
     resumes: Kind | None
     extras: list[bytes]
     tacs: tuple[int, ...]
+    long_timer: bool = False
+    attach: bool = False
 
 
 class StoredSearch(Struct):
@@ -60,6 +62,7 @@ class StoredSubscriber(Struct):
     command: StoredCommand | None
     search: StoredSearch | None
     clock: tuple[float, float | None]
+    detach: bytes = b""
 
     @classmethod
     def of(
@@ -82,6 +85,7 @@ class StoredSubscriber(Struct):
             None if sub.command is None else _stored_command(sub.command),
             paging and StoredSearch(paging.started, paging.calls, paging.due, paging.service),
             clock,
+            sub.detach,
         )
 
     def subscriber(self, imsi: int, everywhere: tuple[int, ...]) -> Subscriber:
@@ -100,11 +104,13 @@ class StoredSubscriber(Struct):
             visited=self.visited,
             visits=plain.rebuild(self.visits),
             memory={key: plain.rebuild(value) for key, value in self.memory.items()},
+            detach=self.detach,
         )
         if kept := self.command:
             record = Downlink(imsi, kept.sent_at, kept.message, kept.scheme)
             extras = [scheme_messages.decode(data) for data in kept.extras]
             sub.command = Command(record, kept.due, kept.repeats, kept.resumes, extras, kept.tacs)
+            sub.command.long_timer, sub.command.attach = kept.long_timer, kept.attach
         if search := self.search:
             sub.paging = Paging(search.started, iter(()), search.calls, search.due, search.service)
         return sub
@@ -113,7 +119,8 @@ class StoredSubscriber(Struct):
 def _stored_command(command: Command) -> StoredCommand:
     record, extras = command.record, [scheme_messages.encode(x) for x in command.extras]
     sent = record.time, record.message, record.scheme
-    return StoredCommand(*sent, command.due, command.repeats, command.resumes, extras, command.tacs)
+    wait = command.due, command.repeats, command.resumes
+    return StoredCommand(*sent, *wait, extras, command.tacs, command.long_timer, command.attach)
 
 
 def _flat_memory(memory: Mapping[Any, Any]) -> dict[Any, Any]:

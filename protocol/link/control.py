@@ -78,7 +78,10 @@ class Beat(Struct):
 
 
 class Pulse(Struct):
-    """The node's report. `admitted` and `refused` hold the instances of hosts."""
+    """The node's report. `admitted` and `refused` hold the instances of hosts.
+
+    `own_rule` says that the scheme has a user's rule, which the hosts need too.
+    """
 
     instance: str
     online: bool = True
@@ -88,6 +91,7 @@ class Pulse(Struct):
     broadcast: str = ""
     admitted: list[str] = []
     refused: dict[str, str] = {}
+    own_rule: bool = False
 
 
 class Drive(Struct, forbid_unknown_fields=True):

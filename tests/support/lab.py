@@ -23,7 +23,7 @@ CELLS = "cell,lon,lat,ta\n" + "".join(
 )
 
 
-def until(check, seconds=90):
+def until(check, seconds=float(os.environ.get("IDLEMODE_TEST_PATIENCE", 90))):
     deadline = time.monotonic() + seconds
     while True:
         try:

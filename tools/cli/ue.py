@@ -27,6 +27,9 @@ def ue(
     days: Annotated[float | None, option("D", "Days to generate. Default: no end.")] = None,
     calls_per_day: Annotated[float | None, option("R", "Calls to each UE. Default: 9.")] = None,
     core: Annotated[str | None, option("2g|4g|5g", "Refuse a node of another core.")] = None,
+    scheme: Annotated[
+        str | None, option("UPDATE+PAGING", "The node's, if it has your own rule for the phone.")
+    ] = None,
     loss: Annotated[float | None, option("P", "The chance of losing a radio message.")] = None,
     seed: Annotated[int | None, option("S", "Seeds the moves and calls.")] = None,
     sets: o.Sets = None,
@@ -49,6 +52,7 @@ def ue(
         "days": days,
         "calls_per_day": calls_per_day,
         "core": core,
+        "scheme": scheme,
         "loss": loss,
         "seed": seed,
     }

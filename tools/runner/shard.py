@@ -3,12 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice, pairwise
 from operator import sub
 
-from network_node.node import Node, Settings
+from network_node.node import Node
 from protocol.cores import CORES
 from protocol.messages import FIRST_IMSI
 from protocol.records import Down, Up
@@ -16,7 +16,6 @@ from protocol.tally import Tally
 from tools.runner.epochs import before, epoch_ends
 from tools.runner.workers import Workers
 from tools.scenarios.plan import Plan, World
-from tools.scenarios.scenario import Scenario
 from ue_agent.happenings import Event
 from ue_agent.lane import Lane
 from ue_agent.phone import Phone, Surroundings
@@ -53,12 +52,6 @@ class Step:
     rows: list[Row]
     evidence: Pooled | None = None
     booked: list[Booking] = field(default_factory=list)
-
-
-def node_settings(scenario: Scenario) -> Settings:
-    """Without tables: a scenario holds only their path."""
-    shared = {each.name for each in fields(Settings)} - {"tables"}
-    return Settings(**{key: getattr(scenario, key) for key in shared})
 
 
 class Shard:

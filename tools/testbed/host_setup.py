@@ -1,5 +1,6 @@
 """From a scenario and a state directory to a running UE host."""
 
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from protocol.errors import InputError
 from protocol.link import control, session
 from protocol.link.logs import log_to_stderr, warn
 from protocol.link.session import Address
+from protocol.schemes.phone_rule import Cells, PhoneRule
 from tools.scenarios.scenario import Scenario
 from tools.testbed.sources import GeneratedSource, TraceSource
 from ue_agent.live.driving import Locate
@@ -20,7 +22,7 @@ from ue_agent.live.store import HostStore
 
 DEFAULT_UES = 100
 
-_NODE_KEYS = {"scheme", "tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
+_NODE_KEYS = {"tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
 
 
 def run_host(
@@ -71,11 +73,20 @@ def host_setup(
         f"ue-{first:015d}" if name is None else name,
         imsis,
         speed,
-        Air(scenario.loss, scenario.service, scenario.seed),
+        Air(scenario.loss, scenario.service, scenario.seed, _own_rule(scenario)),
         source,
         (world.workload.start, world.workload.end) if world else None,
         _locator(Path(scenario.cells)) if scenario.cells else None,
     )
+
+
+def _own_rule(scenario: Scenario) -> Callable[[Cells], PhoneRule] | None:
+    """Code never comes over the link, so a host loads a user's rule from its own file."""
+    if "scheme" not in scenario.given:
+        return None
+    from network_node.schemes import parse_scheme
+
+    return parse_scheme(scenario.scheme, scenario.policies).own_rule
 
 
 def _locator(path: Path) -> Locate | None:

@@ -13,7 +13,7 @@ from protocol.link import control, session
 from protocol.link.logs import log, log_to_stderr
 from protocol.link.session import Address
 from protocol.tables.file import decode_tables
-from tools.runner.shard import node_settings
+from tools.runner.planning import draft
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
@@ -40,10 +40,9 @@ def run_node(
                 raise InputError(f"{scenario.tables}: {error.strerror}") from None
             tacs = decode_tables(data, world.topology, "tas" not in scenario.given).tacs
             world = dataclasses.replace(world, topology=world.topology.regrouped(tacs))
-        settings = node_settings(scenario)
-        if optimize_every:
-            settings = dataclasses.replace(settings, report_cells=True)
-        live = LiveNode(world.topology, settings, state)
+        plan = draft(scenario, world)
+        reports = scenario.report_cells or bool(optimize_every)
+        live = LiveNode(dataclasses.replace(plan.setup, report_cells=reports), plan.scheme, state)
         # A restart with the same file must not undo the tables that came since.
         if data and (
             live.tables is None or state.get("first_tables", str) != _version(data, world)

@@ -10,7 +10,7 @@ idle UE that has a tracker, which may hold a UMR, parks it and its visited cells
 import math
 import secrets
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from protocol import frames
 from protocol import records as r
 from protocol.errors import DecodeError, InputError
 from protocol.link.control import Broadcast
+from protocol.schemes.phone_rule import Cells, PhoneRule
 from protocol.tally import Tally
 from ue_agent.happenings import Event, Happening
 from ue_agent.lane import Lane
@@ -38,11 +39,15 @@ _PARKED = VisitedCells()
 
 
 class Air(NamedTuple):
-    """The chance of losing a radio message, the type of incoming calls, and the losses' seed."""
+    """The chance of losing a radio message, the type of incoming calls, and the losses' seed.
+
+    `own_rule` is the user's rule that is installed on the phones.
+    """
 
     loss: float = 0.0
     service: str = "data"
     seed: int = 1
+    own_rule: Callable[[Cells], PhoneRule] | None = None
 
 
 class Host:
@@ -73,6 +78,7 @@ class Host:
             broadcast.periodic,
             broadcast.positions,
             broadcast.timezone,
+            air.own_rule,
         )
         self.lanes = [
             Lane(

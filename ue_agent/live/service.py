@@ -180,6 +180,9 @@ class HostService:
             pulse = control.decode(payload, control.Pulse, control.MAX_PULSE_BYTES)
             if pulse.serving:
                 self._pulse = pulse
+            if pulse.own_rule and self._setup.air.own_rule is None:
+                reason = "the node's scheme has a rule for the phone; give this host its --scheme"
+                warn("updating_on_every_move", reason=reason)
             if reason := pulse.refused.get(self._instance):
                 warn("refused", reason=reason)
         elif self._host is None:

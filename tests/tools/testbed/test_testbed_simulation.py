@@ -1,7 +1,7 @@
 """The testbed's node and host under seeded loss, delay, duplication, reordering and crashes.
 
 A failure names its scheme and seed. Replay it with, for example,
-IDLEMODE_TEST_SEEDS=7 pytest tests/test_testbed_simulation.py -k pbs; a range is written 1-50.
+IDLEMODE_TEST_SEEDS=7 pytest -k "invariants and pbs"; a range is written 1-50.
 """
 
 import os
@@ -14,7 +14,7 @@ from msgspec import msgpack
 from network_node.catalogue import PAGING_POLICIES, UPDATE_POLICIES
 from network_node.live.node import LiveNode
 from network_node.live.store import NodeStore
-from network_node.node import Settings
+from network_node.policies import Setup
 from network_node.schemes import parse_scheme
 from optimizer.task import Task
 from protocol import frames
@@ -50,7 +50,7 @@ class Bed:
     def __init__(self, folder, seed=1, scheme="static+last-cell", core="4g", ues=4, start=0.0):
         self.folder, self.random = folder, random.Random(seed)
         self.lives = random.Random(f"lives {seed}")
-        self.settings = Settings(scheme=scheme, core=core)
+        self.setup, self.scheme = Setup(GRID, core), parse_scheme(scheme)
         self.imsis = range(FIRST_IMSI, FIRST_IMSI + ues)
         self.states, self.flying = {}, []
         self.cells, self.calls, self.trouble = [0] * ues, 0, 0.0
@@ -66,10 +66,16 @@ class Bed:
         return state
 
     def start_node(self):
-        self.node = LiveNode(GRID, self.settings, self.state("node"))
+        self.node = LiveNode(self.setup, self.scheme, self.state("node"))
 
     def start_host(self, now):
-        self.host = Host(self.node.broadcast, Air(), self.imsis, self.state("UE host"), now)
+        self.host = Host(
+            self.node.broadcast,
+            Air(own_rule=self.scheme.own_rule),
+            self.imsis,
+            self.state("UE host"),
+            now,
+        )
         self.host.run_to(now, {ue: [(now, 0, cell)] for ue, cell in enumerate(self.cells)})
 
     def subscribers(self):
@@ -85,7 +91,9 @@ class Bed:
         """Everything was saved before the open request left."""
         rows = [self.host._row(ue) for ue in range(len(self.imsis))]
         now, state = self.host.time, self.state("UE host")
-        reborn = Host(self.node.broadcast, Air(), self.imsis, state, now)
+        reborn = Host(
+            self.node.broadcast, Air(own_rule=self.scheme.own_rule), self.imsis, state, now
+        )
         assert [reborn._row(ue) for ue in range(len(self.imsis))] == rows
         self.start_host(now)
 
@@ -163,12 +171,12 @@ def simulate(folder, scheme, seed):
     with closing(Bed(folder, seed, scheme, core)) as bed:
         bed.trouble = 0.2
         bed.live(8)
-        if any(choice.policy.table for choice in parse_scheme(scheme)):
+        if bed.scheme.tables:
             task = Task(
                 GRID, list(bed.node.state.observations(True)), 0.0, bed.host.time + 1, budget=1.0
             )
-            bed.node.take_tables(encode_tables(make_tables(task, scheme)))
-        assert bed.node.node.settings.scheme == scheme
+            bed.node.take_tables(encode_tables(make_tables(task, bed.scheme)))
+        assert bed.node.node.scheme.text == scheme
         bed.live(10)
         bed.check_all_answer()
         return bed.subscribers(), bed.node.tally.counts, bed.host.tally.counts
@@ -245,9 +253,9 @@ def test_a_state_directory_is_checked(tmp_path):
     with closing(NodeStore(tmp_path)) as state:
         with pytest.raises(InputError, match="in use"):
             NodeStore(tmp_path)
-        LiveNode(GRID, Settings(), state)
+        LiveNode(Setup(GRID), parse_scheme("pbs"), state)
         with pytest.raises(InputError, match="core"):
-            LiveNode(GRID, Settings(core="5g"), state)
+            LiveNode(Setup(GRID, "5g"), parse_scheme("pbs"), state)
     with pytest.raises(InputError, match="not the state of a UE host"):
         HostStore(tmp_path)
     with closing(NodeStore(tmp_path)) as state:
