@@ -49,10 +49,12 @@ class Lam(MatrixPolicy):
     def split(self, p: Sequence[float], prices: Sequence[int]) -> list[int]:
         given = self._given
         if given.algorithm == "1":
-            return _zones.by_threshold(p, given.threshold)
+            return _zones.by_threshold(p, given.threshold, prices)
         if given.algorithm == "3":
-            return _zones.multi_step(p, self.setup.rounds)
-        return _zones.two_step_repeated(p, given.answer) if given.repeat else _zones.two_step(p)
+            return _zones.multi_step(p, self.setup.rounds, prices)
+        if given.repeat:
+            return _zones.two_step_repeated(p, given.answer, prices)
+        return _zones.two_step(p, prices)
 
 
 POLICY = Lam

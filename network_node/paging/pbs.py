@@ -12,13 +12,17 @@ from protocol.schemes import umb
 
 
 class ExpectedTimeParameters(Parameters, frozen=True):
-    """So many failed searches in a row deregister a UE that has a UMB; 0 is never."""
+    """So many failed searches in a row deregister a UE that has a UMB; 0 is never.
+
+    `width` is the expected cells in a round. 0 is one, or three under `pbs:area=true`.
+    """
 
     misses: Annotated[int, Meta(ge=0)] = 1
+    width: Annotated[int, Meta(ge=0, le=umb.MAX_NODES)] = 0
 
 
 class ExpectedTime(PagingPolicy):
-    """One cell or site a round, by when the UE's UMB expects it there; then the rest.
+    """Cells or sites in the order in which the UE's UMB expects it there; then the rest.
 
     For a UE with no UMB: the last known cell, then the rest. Under `pbs:area=true` the last known
     cell comes first for every UE.
@@ -28,19 +32,20 @@ class ExpectedTime(PagingPolicy):
 
     def __init__(self, setup: Setup, given: ExpectedTimeParameters) -> None:
         super().__init__(setup, given)
-        self._misses = given.misses
+        self._misses, self._width = given.misses, given.width
 
     def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterable[Sequence[int]]:
-        nodes = sub.memory.get("pbs")
-        likely = (
-            by_nearness(nodes, minute_of_day(now, self.setup.timezone)) if nodes else [sub.cell]
-        )
-        if sub.memory.get("pbs-area"):
-            likely = [sub.cell, *likely]
-        units = self.setup.units
-        singles = units.among(cell for cell in likely if cell in area)[: self.setup.rounds - 1]
-        rest = [cell for cell in area if units.of[cell] not in singles]
-        return [*(units.cells_of(unit) for unit in singles), rest]
+        units, nodes = self.setup.units, sub.memory.get("pbs")
+        kept_area = bool(sub.memory.get("pbs-area"))
+        last = [sub.cell] if (kept_area or not nodes) and sub.cell in area else []
+        expected = by_nearness(nodes, minute_of_day(now, self.setup.timezone)) if nodes else []
+        likely = units.among(cell for cell in (*last, *expected) if cell in area)
+        width = self._width or (3 if kept_area else 1)
+        groups = [likely[:1]] if last else []
+        groups += [likely[at : at + width] for at in range(len(last), len(likely), width)]
+        early = [units.reached(group) for group in groups[: self.setup.rounds - 1]]
+        paged = set().union(*early)
+        return [*early, [cell for cell in area if cell not in paged]]
 
     def gives_up(self, sub: Subscriber) -> bool:
         if not self._misses or not sub.memory.get("pbs"):

@@ -1,46 +1,16 @@
 """The `etam` update policy: the online half of Bagaa, Taleb and Ksentini's framework."""
 
-import hashlib
-import math
+from bisect import bisect_left
 from collections.abc import Sequence
-from itertools import accumulate
-from typing import Annotated, Any, NamedTuple
-
-import msgspec
-from msgspec import Meta, Struct
+from typing import Any
 
 from network_node.policies import Setup, UpdatePolicy
 from network_node.registry import Subscriber
+from network_node.update._menus import Menu, menus_of, read_section, uniform
 from protocol.errors import InputError
-from protocol.messages import MAX_LIST
 from protocol.observations import Observation
 from protocol.tables.etam_draws import drawn_value, paging_share, pick
 from protocol.tables.parameters import EtamParameters
-
-Share = Annotated[float, Meta(ge=0, le=1)]
-
-
-class _Choice(Struct):
-    tacs: Annotated[tuple[int, ...], Meta(min_length=1, max_length=MAX_LIST - 1)]
-    p: Share
-
-
-class _Row(Struct):
-    ta: int
-    choices: list[_Choice]
-    gammas: tuple[Share, ...] = ()
-
-
-class _Section(Struct):
-    rows: list[_Row]
-
-
-class _Menu(NamedTuple):
-    """What one TA hands out, largest list first."""
-
-    lists: list[tuple[int, ...]]
-    cumulative: list[float]
-    gammas: list[float]
 
 
 class Etam(UpdatePolicy):
@@ -53,33 +23,21 @@ class Etam(UpdatePolicy):
     def __init__(self, setup: Setup, given: EtamParameters) -> None:
         super().__init__(setup, given)
         self._given = given
-        self._menus: dict[int, _Menu] = {}
-        try:
-            section = msgspec.convert(setup.tables.get("etam"), _Section)
-        except msgspec.ValidationError as error:
-            raise InputError(f"the etam table is damaged: {error}") from None
-        for row in section.rows:
-            if fault := self._fault(row):
-                raise InputError(f"the etam table is damaged: TA {row.ta} {fault}")
-            choices = sorted((c for c in row.choices if c.p), key=lambda c: -len(c.tacs))
-            self._menus[row.ta] = _Menu(
-                [c.tacs for c in choices],
-                list(accumulate(c.p for c in choices)),
-                sorted(row.gammas),
+        section = read_section("etam", setup.tables.get("etam"))
+        if given.period and section.later is None:
+            raise InputError(
+                "etam: period needs a run in virtual time; give a live node --optimize-every"
             )
+        later = section.later or []
+        self._changes = [period.after for period in later]
+        tables = [section.rows, *(period.rows for period in later)]
+        self._menus = [menus_of("etam", rows, self.topology) for rows in tables]
 
-    def _fault(self, row: _Row) -> str | None:
-        if row.ta in self._menus:
-            return "has two rows"
-        if not math.isclose(total := sum(choice.p for choice in row.choices), 1, abs_tol=1e-6):
-            return f"has probabilities that sum to {total:g}, not 1"
-        for choice in row.choices:
-            if row.ta not in choice.tacs:
-                return "has a list without itself"
-            for tac in choice.tacs:
-                if tac not in self.topology.areas:
-                    return f"has a list with TA {tac}, which is not in this network"
-        return None
+    def change(self, after: float, rows: object) -> None:
+        """Hand out these lists after that time. A UE keeps its own until it next updates."""
+        self._changes.append(after)
+        section = read_section("etam", {"rows": rows})
+        self._menus.append(menus_of("etam", section.rows, self.topology))
 
     def observe(self, sub: Subscriber, seen: Observation) -> None:
         memory = _memory(sub)
@@ -98,19 +56,19 @@ class Etam(UpdatePolicy):
         if memory["kind"] == "periodic" and sub.registered and here in sub.tacs:
             return sub.tacs
         tacs: tuple[int, ...] = (here,)
-        if menu := self._menus.get(here):
+        left, adds = memory["left"], self._given.last_ta
+        if menu := self._menus[bisect_left(self._changes, now)].get(here):
             tacs = menu.lists[pick(menu.cumulative, self._value(sub.imsi, memory, menu))]
-        left = memory["left"]
-        if self._given.last_ta and memory["kind"] == "mobility" and left not in (None, *tacs):
+            adds = adds and menu.last_ta
+        if adds and memory["kind"] == "mobility" and left not in (None, *tacs):
             return (*tacs, left)
         return tacs
 
-    def _value(self, imsi: int, memory: dict[str, Any], menu: _Menu) -> float:
+    def _value(self, imsi: int, memory: dict[str, Any], menu: Menu) -> float:
         memory["draws"] += 1
-        key = f"etam {self.setup.seed} {imsi} {memory['draws']}".encode()
-        uniform = int.from_bytes(hashlib.blake2b(key, digest_size=6).digest()) / 2**48
+        chance = uniform("etam", self.setup.seed, imsi, memory["draws"])
         gamma = paging_share(memory["calls"], memory["crossings"], self.setup.update_cost)
-        return drawn_value(self._given.draw, gamma, menu.gammas, uniform)
+        return drawn_value(self._given.draw, gamma, menu.gammas, chance)
 
 
 def _memory(sub: Subscriber) -> dict[str, Any]:

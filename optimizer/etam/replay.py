@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -26,10 +26,11 @@ def replay(
     gammas: Mapping[int, Sequence[float]],
     *,
     draw: str,
-    last_ta: bool,
+    adding: Container[int],
     update_cost: float,
     rng: random.Random,
 ) -> Replay:
+    """A list drawn in one of the TAs `adding` gets the TA just left."""
     cumulative = {tac: list(accumulate(p for _, p in row)) for tac, row in lists.items()}
     met: defaultdict[int, list[float]] = defaultdict(list)
     updates = cells_paged = 0
@@ -50,7 +51,7 @@ def replay(
                 held = lists[tac][pick(cumulative[tac], value)][0]
                 if here is not None:
                     updates += 1
-                    held = held | {here} if last_ta else held
+                    held = held | {here} if tac in adding else held
                 cells = traffic.cells(held)
             here = tac
     quantiles = {tac: _quantiles(values) for tac, values in met.items()}

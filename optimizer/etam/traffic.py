@@ -19,7 +19,7 @@ Lists = Mapping[int, Sequence[tuple[frozenset[int], float]]]
 class Traffic:
     """Rates are per day, for the whole population."""
 
-    sizes: Mapping[int, int]  # Cells in each TA: the paper's eta.
+    sizes: Mapping[int, int]  # What paging each TA costs: the paper's eta, its cells.
     crossings: Mapping[tuple[int, int], float]  # From, to: its h.
     calls: Mapping[int, float]  # Calls to UEs in each TA: its sum of alpha times M.
     present: Mapping[int, float] = field(default_factory=dict)  # Mean number of UEs in each TA.
@@ -63,7 +63,7 @@ def measure(task: Task) -> Traffic:
     if not present:
         raise InputError("etam: no UE was observed for any length of time; give a longer warm-up")
     return Traffic(
-        {tac: len(cells) for tac, cells in task.topology.areas.items()},
+        {tac: task.units.price(cells) for tac, cells in task.topology.areas.items()},
         {edge: count * DAY / span for edge, count in sorted(crossings.items())},
         dict(calls),
         dict(present),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.task import Task
 from protocol.clock import utc_offset
 from protocol.observations import Observation
 from protocol.topology import Topology
@@ -59,8 +60,9 @@ class Load(NamedTuple):
 Assign = Callable[[int, int, float], Collection[int]]
 
 
-def area_sizes(topology: Topology) -> Ints:
-    return np.array([len(cells) for cells in topology.areas.values()], dtype=np.int64)
+def area_sizes(task: Task) -> Ints:
+    """What paging each area costs: its cells, or its Paging messages if the cost is in those."""
+    return np.array(list(map(task.units.price, task.topology.areas.values())), dtype=np.int64)
 
 
 def tracks_of(observations: Iterable[Observation]) -> list[Track]:

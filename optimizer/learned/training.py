@@ -76,7 +76,7 @@ def build(task: Task, parameters: Mapping[str, Any]) -> dict[str, Any]:
 def train(
     task: Task, histories: Sequence[History], options: LearnedParameters, deadline: Deadline
 ) -> Model:
-    sizes = area_sizes(task.topology)
+    sizes = area_sizes(task)
     found: list[tuple[list[Route], Ints]] = []
     for history in histories:
         if options.predict and not deadline.passed:

@@ -16,12 +16,32 @@ class Parameters(Struct, frozen=True, forbid_unknown_fields=True):
 class EtamParameters(Parameters, frozen=True):
     """See docs/schemes/etam.md."""
 
-    solver: Literal["fota", "f-tau", "f-paging"] = "fota"
+    solver: Literal["fota", "f-tau", "f-paging", "total"] = "fota"
     draw: Literal["plain", "poisson", "rank"] = "plain"
     last_ta: bool = True
     max_tas: Annotated[int, Meta(ge=1, le=MAX_LIST - 1)] = MAX_LIST - 1
     update_cap: float | None = None
     paging_cap: float | None = None
+    period: Annotated[float, Meta(ge=0, le=1e6)] = 0
+    recall: Annotated[int, Meta(ge=0, le=10**6)] = 1
+
+    def __post_init__(self) -> None:
+        capped = self.update_cap is not None or self.paging_cap is not None
+        if self.solver == "total" and (capped or self.draw != "plain"):
+            raise ValueError("solver=total gives each TA one list, so it takes no cap and no draw")
+        if self.recall != 1 and not self.period:
+            raise ValueError("recall counts periods, so it needs a period")
+
+
+class MmlpParameters(Parameters, frozen=True):
+    """See docs/schemes/learned.md."""
+
+    minimise: Literal["updates", "paging"] | None = None
+    cap: Annotated[float, Meta(ge=0)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.cap is not None and self.minimise is None:
+            raise ValueError("a cap bounds the other load, so it needs minimise=updates or paging")
 
 
 class LearnedParameters(Parameters, frozen=True):

@@ -10,6 +10,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from network_node.node import Node
 from network_node.paging.pbs import by_nearness
 from network_node.policies import Setup
+from network_node.registry import Subscriber
 from network_node.schemes import parse_scheme
 from protocol import records as r
 from protocol.messages import FIRST_IMSI
@@ -211,6 +212,20 @@ def test_with_area_the_tracking_area_is_valid_beside_the_umb(area, updates):
     bench.counts.clear()
     bench.call()
     assert (bench.counts["answered"], bench.counts["cells_paged"]) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("paging", "area", "early"),
+    [("pbs", False, [(1,), (2,)]), ("pbs:width=2", False, [(1, 2), (0, 3)])]
+    + [("pbs", True, [(5,), (1, 2, 0)]), ("pbs:width=1", True, [(5,), (1,)])],
+)
+def test_the_rounds_before_the_rest(paging, area, early):
+    policy = parse_scheme(f"pbs+{paging}").build(Setup(LINE))[1]
+    nodes = [umb.node(1, 480), umb.node(2, 500), umb.node(3, 1000), umb.node(0, 1020)]
+    sub = Subscriber(1, cell=5, memory={"pbs": nodes, "pbs-area": area})
+    *found, rest = policy.rounds(sub, tuple(range(7)), 490 * 60)
+    assert found == early
+    assert sorted([*rest, *early[0], *early[1]]) == list(range(7))
 
 
 def test_paging_order():

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 import pytest
 
 import idlemode
-from network_node.paging._zones import best_split
+from network_node.paging._zones import best_split, multi_step, two_step, two_step_repeated
 
 # Site s1 has cells in two tracking areas.
 CELLS = """cell,x,y,ta,site,bsc
@@ -71,3 +71,9 @@ def test_the_split_with_prices_is_the_best(seed):
     sizes = best_split(p, 3, prices)
     best = min(mean([*ends, 9]) for ends in combinations(range(1, 9), 2))
     assert mean([sum(sizes[: n + 1]) for n in range(len(sizes))]) == pytest.approx(best)
+
+    cuts = range(1, 10)
+    assert two_step(p, prices)[0] == min(cuts, key=lambda cut: mean([cut, 9]))
+    assert multi_step(p, 2, prices) == two_step(p, prices)
+    again = min(cuts, key=lambda cut: sum(prices[:cut]) + sum(p[cut:]) * sum(prices))
+    assert two_step_repeated(p, 1, prices)[0] == again

@@ -14,6 +14,7 @@ from msgspec.structs import replace as replace_scenario
 from scipy.optimize import linprog
 from scipy.special import pdtr
 
+import idlemode
 from network_node.policies import Setup
 from network_node.registry import Subscriber
 from network_node.update.etam import Etam
@@ -28,8 +29,8 @@ from protocol.observations import Observation
 from protocol.tables.etam_draws import paging_share, pick, poisson_value, rank_value
 from protocol.tables.parameters import EtamParameters
 from protocol.topology import Topology
+from tests.support.paths import SHARED
 from tests.support.runs import emulated
-from tools.reproduce.etam import reproduce
 from tools.runner.planning import resolve
 from tools.runner.run import emulate
 from tools.scenarios.plan import World
@@ -42,6 +43,7 @@ EDGES = [(A, B), (A, D), (B, C), (B, D), (B, E), (C, E), (D, E)]
 FIGURE_4 = list(accumulate([0.2, 0.1, 0.15, 0.05, 0.12, 0.03, 0.06, 0.04, 0.04, 0.01, 0.2]))
 FIVE = Topology(list("abcde"), [A, B, C, D, E])
 INF = math.inf
+HANGZHOU = SHARED / "data" / "hangzhou"
 
 
 def random_traffic(seed):
@@ -263,7 +265,7 @@ def test_traffic_is_counted_per_day_with_calls_spread_by_dwell():
     assert (traffic.calls, traffic.present) == ({A: 9, B: 9}, {A: 0.5, B: 0.5})
 
 
-@pytest.mark.parametrize("solver", ["fota", "f-tau", "f-paging"])
+@pytest.mark.parametrize("solver", ["fota", "f-tau", "f-paging", "total"])
 @pytest.mark.parametrize("cells", [[0, 1, 2, 1, 0, 1, 3], [0, 0]])
 @pytest.mark.parametrize("calls", [True, False])
 def test_a_section_is_plain_repeatable_data_that_the_node_takes(solver, cells, calls):
@@ -305,6 +307,7 @@ def row(ta, *choices):
         {"rows": [row(A, ([A, 99], 1))]},
         {"rows": [row(A, ([A] * 16, 1))]},
         {"rows": [row(A, ([A], 1))] * 2},
+        {"rows": [], "later": [{"after": 5, "rows": [row(A, ([B], 1))]}]},
     ],
 )
 def test_the_node_refuses_a_damaged_section(section):
@@ -325,6 +328,65 @@ def test_the_added_ta_is_the_one_just_left_not_the_last_contact(last_ta, wanted)
     assert policy.assign(sub, 1) == wanted
 
 
-def test_the_quick_reproduction_has_the_papers_figures():
-    text = reproduce(quick=True).as_text()
-    assert "5.51" in text and "11.96" in text
+def to_and_fro(topology, calls, **keys):
+    """For six days a UE changes between the first two TAs every two hours."""
+    other = topology.areas[B][0]
+    seen = [Observation(1, 7200.0 * n, "mobility", other * (n % 2)) for n in range(72)]
+    seen += [Observation(1, DAY * (n + 0.5) / calls, "call", 0) for n in range(6 * calls)]
+    return Task(topology, sorted(seen), 0.0, 6 * DAY, **keys)
+
+
+def lists_of(section):
+    return {row["ta"]: row["choices"][0]["tacs"] for row in section["rows"]}
+
+
+@pytest.mark.parametrize(
+    ("calls", "keys", "joined"),
+    [(3, {}, True), (30, {}, False), (30, {"paging_unit": "site", "cost": "messages"}, True)],
+)
+def test_the_total_solver_joins_tas_where_that_pays_in_the_chosen_cost(calls, keys, joined):
+    """Joining saves 120 a day. It adds to each call 8 cells, which are one site."""
+    tacs = [A] * 8 + [B] * 8
+    task = to_and_fro(Topology(list(map(str, range(16))), tacs, None, tacs), calls, **keys)
+    section = build(task, {"solver": "total", "last_ta": False})
+    assert lists_of(section) == ({A: [A, B], B: [B, A]} if joined else {A: [A], B: [B]})
+    price = 2 if keys else 16
+    cost = calls * price if joined else 10 * 71 / 6 + calls * 8
+    assert section["predicted"]["cost_per_day"] == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(("calls", "adds"), [(3, True), (300, False)])
+def test_the_total_solver_prices_the_last_ta_and_the_node_obeys(calls, adds):
+    section = build(to_and_fro(FIVE, calls), {"solver": "total", "max_tas": 1})
+    policy, sub = Etam(Setup(FIVE, tables={"etam": section}), EtamParameters()), Subscriber(1)
+    for kind, sub.cell in (("initial", 0), ("mobility", 1)):
+        policy.observe(sub, Observation(1, 0, kind, sub.cell))
+    assert policy.assign(sub, 0) == ((B, A) if adds else (B,))
+
+
+def test_the_total_solver_is_cheaper_than_the_papers_and_than_one_ta_a_list():
+    schemes = ["static", *(f"etam:solver={s}" for s in ("f-tau", "fota", "f-paging", "total"))]
+    *others, total = (
+        emulated(Scenario(scheme=f"{s}+blanket", transport="memory", warmup=3 * DAY), walkers(8, 6))
+        for s in schemes
+    )
+    assert total["cost"] < min(other["cost"] for other in others)
+
+
+@pytest.mark.skipif(not HANGZHOU.is_dir(), reason="the Hangzhou trace is not in ../shared")
+def test_the_total_solver_does_not_lose_to_static_on_a_real_trace():
+    files = {name: HANGZHOU / f"{name}.csv" for name in ("trace", "cells", "calls")}
+    static, total = (
+        idlemode.run(scheme=scheme, tas=640, warmup="6d", transport="memory", **files)
+        for scheme in ("static+blanket", "etam:solver=total+blanket")
+    )
+    assert total["paging"]["missed"] == 0
+    assert total["cost"] < static["cost"]
+
+
+@pytest.mark.parametrize(
+    "given", ["solver=total,draw=rank", "solver=total,paging_cap=1", "recall=2"]
+)
+def test_parameters_that_would_do_nothing_are_refused(given):
+    with pytest.raises(InputError, match="bad parameter"):
+        idlemode.run(scheme=f"etam:{given}+blanket", ues=1)

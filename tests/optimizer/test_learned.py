@@ -18,7 +18,6 @@ from optimizer.learned import build
 from optimizer.learned.classifier import classify
 from optimizer.learned.cutting import plan_routes, route_load
 from optimizer.learned.fronts import Flows, choose, pareto_front
-from optimizer.learned.mmlp import mmlp
 from optimizer.learned.options import read_options
 from optimizer.learned.routes import Route
 from optimizer.task import Task
@@ -115,17 +114,6 @@ def test_shared_lists_are_connected_and_hold_at_most_16():
     for point in pareto_front(chain(50, calls=0.001), 10, 20, 10, seed=1):
         for members in point.members():
             assert len(members) == members[-1] - members[0] + 1 <= 16
-
-
-def test_mmlp_spans_its_extremes_and_names_an_infeasible_cap():
-    flows = chain(5)
-    least = float(flows.calls @ flows.sizes)
-    assert [lists for lists, _ in mmlp(flows, "updates", least)] == [[(n,)] for n in range(5)]
-    for area, (lists, shares) in enumerate(mmlp(flows, "paging", 0)):
-        assert sum(shares) == pytest.approx(1)
-        assert all({max(area - 1, 0), min(area + 1, 4)} <= set(members) for members in lists)
-    with pytest.raises(InputError, match=f"paging cap 1 .* least feasible is {least:g}"):
-        mmlp(flows, "updates", 1)
 
 
 def test_classifier_is_scored_on_ues_that_it_has_not_seen():

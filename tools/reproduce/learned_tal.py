@@ -23,10 +23,10 @@ from optimizer.learned.history import (
     replay,
     total,
 )
-from optimizer.learned.mmlp import Draw, mmlp
 from optimizer.learned.options import Deadline
 from optimizer.learned.routes import find_routes
 from optimizer.learned.training import flows_of, train
+from optimizer.mmlp import Draw, Programme
 from optimizer.task import Task
 from protocol.tables.parameters import LearnedParameters, Solver
 from protocol.topology import Topology
@@ -62,7 +62,7 @@ class RushHour:
         positions = [(x, y) for x, y in sites.tolist()]
         names = [str(site) for site in range(_SITES)]
         self.topology = Topology(names, plan_areas(positions, _AREAS, seed), positions)
-        self.sizes = area_sizes(self.topology)
+        self.sizes = area_sizes(Task(self.topology, (), 0, 0))
         grid = np.moveaxis(np.indices(tuple((_EXTENT // _GRID + 1).astype(int))), 0, -1) * _GRID
         self._cell_at: Ints = KDTree(sites).query(grid)[1]
 
@@ -178,9 +178,9 @@ def _random(city: RushHour, scale: _Scale) -> Table:
             )
             point = front[choose(front, _UPDATE_COST)]
             if high:
-                overlapping = mmlp(flows, "paging", point.load.updates)
+                overlapping = Programme(flows).solve("paging", point.load.updates)
             else:
-                overlapping = mmlp(flows, "updates", point.load.cells_paged)
+                overlapping = Programme(flows).solve("updates", point.load.cells_paged)
             alone: list[Draw] = [([(area,)], [1.0]) for area in range(len(sizes))]
             grouped: list[Draw] = [([members], [1.0]) for members in point.members()]
             one_ta, lp, ours = (

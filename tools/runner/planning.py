@@ -11,6 +11,7 @@ from protocol.errors import InputError
 from protocol.paging_units import PagingUnits
 from protocol.tables.file import decode_tables
 from protocol.topology import is_area_code
+from tools.runner.loop import loops, with_loop
 from tools.runner.making import make_tables
 from tools.runner.pilot import pilot_task
 from tools.runner.workers import open_workers
@@ -29,7 +30,8 @@ def resolve(scenario: Scenario, world: World) -> Plan:
     plan = draft(scenario, world)
     if scenario.tables:
         plan = _with_file(plan, Path(scenario.tables))
-    lacking = [half.name for name, half in plan.scheme.tables.items() if name not in plan.tables]
+    at_hand = {*plan.tables, *(["etam"] if loops(plan) else [])}
+    lacking = [half.name for name, half in plan.scheme.tables.items() if name not in at_hand]
     plan = _with_warmup(plan, lacking)
     with open_workers(scenario.jobs, scenario.cluster):
         if plan.world.areas_open:
@@ -37,7 +39,7 @@ def resolve(scenario: Scenario, world: World) -> Plan:
         if lacking:
             plan = replace(plan, tables=make_tables(pilot_task(plan), plan.scheme).sections)
     _check_paging_unit(plan)
-    return plan
+    return with_loop(plan) if loops(plan) else plan
 
 
 def _check_paging_unit(plan: Plan) -> None:
