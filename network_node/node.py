@@ -212,6 +212,11 @@ class Node:
         core = self._core
         self.registry.subscribers[sub.imsi] = sub
         attaching = kind == "initial" or not sub.registered
+        answer = None
+        if self._ruler is None:
+            sub.area = None
+        else:
+            answer = self._ruler.register(sub, asked)
         sub.tacs = self._list_for(sub, now)
         sub.registered, sub.command, sub.idle_since = True, None, now
         in_use = shown.tmsi if isinstance(shown, m.TempId) else None
@@ -234,10 +239,8 @@ class Node:
         extras: tuple[bytes, ...] = ()
         if attaching and self._reports:
             extras = (scheme_messages.encode(scheme_messages.SchemeParameters(True)),)
-        if self._ruler is None:
-            sub.area = None
-        else:
-            answers = (self._ruler.rule if attaching else None, self._ruler.register(sub, asked))
+        if self._ruler is not None:
+            answers = (self._ruler.rule if attaching else None, answer)
             extras += tuple(scheme_messages.encode(x) for x in answers if x is not None)
         record = self._send(sub, now, accept, extras)
         if identity is not None:

@@ -12,6 +12,7 @@ from protocol.cores import AWAIT_RELEASE, LONG_RETRY, Cause
 from protocol.errors import DecodeError
 from protocol.ran.paging import paged_tmsi
 from protocol.schemes import scheme_messages
+from ue_agent.assisted import AssistedTracker
 from ue_agent.own_rule import OwnTracker
 from ue_agent.profile import ProfileTracker
 from ue_agent.surroundings import Surroundings
@@ -253,7 +254,7 @@ class Phone:
             done = tac in self.area
         else:
             verdict = self.tracker.accepted(self.cell, extras)
-            done = verdict is Verdict.DONE
+            done = verdict is Verdict.DONE and self.tracker.accepts_list(tac in self.area)
             if verdict is Verdict.AGAIN:
                 self._resend(now)
         if done:
@@ -348,7 +349,10 @@ class Phone:
             if self._timer is None:  # The repeat fell due during a call.
                 self._resend(now)
             return
-        if self.registered and not (tracker.holds(self.cell) if tracker else tac in self.area):
+        holds = tac in self.area
+        if tracker:
+            holds = tracker.accepts_list(holds) and tracker.holds(self.cell)
+        if self.registered and not holds:
             self._begin(now, "mobility")
         elif self.owed:
             self._attempts = 0
@@ -445,7 +449,7 @@ class Phone:
 
 def tracker_for(rule: scheme_messages.UpdateRule, around: Surroundings) -> Tracker:
     if isinstance(rule, scheme_messages.ProfileRule):
-        return ProfileTracker(rule, around)
+        return (AssistedTracker if rule.assisted else ProfileTracker)(rule, around)
     if isinstance(rule, scheme_messages.DistanceRule):
         return DistanceTracker(rule, around)
     if isinstance(rule, scheme_messages.MovementRule):

@@ -41,7 +41,7 @@ class ProfileTracker(Tracker):
         self._asked: s.UmbChanges | int | None = None  # Changes, a whole UMB's id, or neither.
         self._returned = False
 
-    def save(self) -> saved.Profile:
+    def save(self) -> saved.Learned:
         return saved.Profile(
             self.umr.save(),
             self.current.tolist(),
@@ -89,7 +89,7 @@ class ProfileTracker(Tracker):
             return self.around.tacs[cell] == self._tac
         return self._in_kept_area(cell) or self._expects(self._asked_umb, cell)
 
-    def request(self, cell: int) -> s.SchemeMessage:
+    def request(self, cell: int) -> s.SchemeMessage | None:
         if self._has_profile():
             nodes = self.umr.behaviour()
         elif self._expects(self.current, cell):

@@ -52,10 +52,17 @@ class Profile(Struct, tag="profile"):
     returned: bool
 
 
+class Assisted(Struct, tag="assisted"):
+    profile: Profile
+    trial: list[int]
+    lead: float | None
+    foreseen: bool
+
+
 class Own(Struct, tag="own"):
     """The state of a user's rule, as `protocol.plain.flatten` gives it."""
 
     state: Any
 
 
-Learned = Movement | Distance | Profile | Own | None
+Learned = Movement | Distance | Profile | Assisted | Own | None

@@ -45,6 +45,10 @@ class Tracker:
         """Whether the last completed registration is good here."""
         return True
 
+    def accepts_list(self, listed: bool) -> bool:
+        """`listed` says if the UE is inside its tracking-area list. Most rules do not mind."""
+        return True
+
     def asked_for(self, cell: int) -> bool:
         """Whether the open request will be good here."""
         return True

@@ -29,6 +29,10 @@ class Ledger:
             and self._places[area] >= -_PLACE_LOSS * self._update_cost
         )
 
+    def close(self, sub: Subscriber) -> None:
+        """The UE has no list for now."""
+        sub.memory.pop(_KEY, None)
+
     def crossed(self, evidence: Counter[tuple[int, ...]], sub: Subscriber, reported: bool) -> None:
         """The list spared an update. A report repeats those that page responses have shown."""
         if account := sub.memory.get(_KEY):

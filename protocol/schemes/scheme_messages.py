@@ -70,7 +70,8 @@ class DistanceRule(Value, frozen=True):
 class ProfileRule(Value, frozen=True):
     """`window` is Imax in minutes. A node must have had `visits` visits to start a UMB.
 
-    With `area`, the tracking area of a registration stays valid beside its UMB.
+    With `area`, the tracking area of a registration stays valid beside its UMB. With
+    `assisted`, the UE keeps to its tracking-area list unless a UMB would cost it less.
     """
 
     keep: bool
@@ -79,6 +80,7 @@ class ProfileRule(Value, frozen=True):
     window: int
     visits: int
     area: bool = False
+    assisted: bool = False
 
 
 class OwnRule(Value, frozen=True):
@@ -185,8 +187,9 @@ def _numbers_of(message: SchemeMessage) -> list[int]:
             return [_RULE, 2, moves]
         case DistanceRule(metres):
             return [_RULE, 3, metres]
-        case ProfileRule(keep, strict, records, window, visits, area):
-            return [_RULE, 4, keep | strict << 1 | area << 2, records, window, visits]
+        case ProfileRule(keep, strict, records, window, visits, area, assisted):
+            flags = keep | strict << 1 | area << 2 | assisted << 3
+            return [_RULE, 4, flags, records, window, visits]
         case OwnRule():
             return [_RULE, 5]
         case OwnReport(turn, numbers):
@@ -267,7 +270,7 @@ def _read_rule(numbers: _Numbers) -> SchemeMessage:
             return OwnRule()
     flags = take()
     limits = take(1, umb.MAX_RECORDS), take(0, umb.MAX_WINDOW), take(1, 255)
-    return ProfileRule(bool(flags & 1), bool(flags & 2), *limits, bool(flags & 4))
+    return ProfileRule(bool(flags & 1), bool(flags & 2), *limits, bool(flags & 4), bool(flags & 8))
 
 
 def _read_registration(numbers: _Numbers) -> SchemeMessage:
