@@ -8,9 +8,10 @@ import math
 import time
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from optimizer.areas import default_area_count, plan_areas
+from optimizer.sites import whole_sites
 from optimizer.task import Task
 from protocol.adjacency import neighbours_of_areas
 from protocol.errors import InputError
@@ -68,6 +69,9 @@ class Plan:
 
 def plan_for_demand(task: Task, count: int | None = None) -> Plan:
     """Contiguous areas: `count` of them, or as many as is cheapest."""
+    if sites := whole_sites(task, count):
+        plan = plan_for_demand(sites.task, count)
+        return replace(plan, tacs=sites.for_cells(plan.tacs))
     positions = task.topology.positions
     if positions is None:
         raise InputError("planning tracking areas needs a cells file with lon,lat or x,y")
@@ -97,7 +101,7 @@ def plan_for_demand(task: Task, count: int | None = None) -> Plan:
     return best
 
 
-def _reach(start: int, members: set[int], neighbours: Neighbours) -> set[int]:
+def reach(start: int, members: set[int], neighbours: Neighbours) -> set[int]:
     reached, frontier = {start}, [start]
     while frontier:
         for other in neighbours[frontier.pop()]:
@@ -107,7 +111,7 @@ def _reach(start: int, members: set[int], neighbours: Neighbours) -> set[int]:
     return reached
 
 
-def _members(tacs: Sequence[int]) -> dict[int, set[int]]:
+def members_of(tacs: Sequence[int]) -> dict[int, set[int]]:
     members: dict[int, set[int]] = {}
     for cell, tac in enumerate(tacs):
         members.setdefault(tac, set()).add(cell)
@@ -117,10 +121,10 @@ def _members(tacs: Sequence[int]) -> dict[int, set[int]]:
 def _contiguous(tacs: list[int], neighbours: Neighbours) -> list[int]:
     """Each area keeps its largest piece. The other cells join an area that they touch."""
     kept: set[int] = set()
-    for cells in _members(tacs).values():
+    for cells in members_of(tacs).values():
         pieces = []
         while cells:
-            pieces.append(_reach(min(cells), cells, neighbours))
+            pieces.append(reach(min(cells), cells, neighbours))
             cells = cells - pieces[-1]
         kept |= max(pieces, key=len)
     frontier = sorted(kept)
@@ -135,7 +139,7 @@ def _contiguous(tacs: list[int], neighbours: Neighbours) -> list[int]:
 
 def _improve(tacs: list[int], demand: Demand, neighbours: Neighbours, deadline: float) -> None:
     """Move one cell at a time to an adjacent area while that pays and splits no area."""
-    members = _members(tacs)
+    members = members_of(tacs)
     calls = {tac: sum(demand.calls[cell] for cell in cells) for tac, cells in members.items()}
     for _ in range(_PASSES):
         moved = False
@@ -155,7 +159,7 @@ def _improve(tacs: list[int], demand: Demand, neighbours: Neighbours, deadline: 
             if added >= saved:
                 continue
             rest = members[home] - {cell}
-            if _reach(min(rest), rest, neighbours) == rest:
+            if reach(min(rest), rest, neighbours) == rest:
                 members[home], tacs[cell], moved = rest, target, True
                 members[target].add(cell)
                 calls[home] -= own

@@ -9,6 +9,7 @@ from operator import attrgetter
 
 from optimizer.areas import plan_areas
 from optimizer.borders import Demand
+from optimizer.sites import whole_sites
 from optimizer.task import Task
 from protocol.errors import InputError
 
@@ -27,6 +28,8 @@ def area_count(task: Task, rounds: int) -> int:
     So the best N, and the size of its areas, goes as the root of their ratio. A call pages the
     whole list about as often as UEs are away from their few most used cells.
     """
+    if sites := whole_sites(task):
+        task = sites.task
     moves = calls = 0
     away = watched = 0.0
     for _, group in groupby(task.observations, attrgetter("imsi")):
@@ -48,6 +51,8 @@ def area_count(task: Task, rounds: int) -> int:
 
 def plan_small_areas(task: Task, count: int) -> list[int]:
     """Exactly `count` areas. The two that are most closely linked for their size merge, in turn."""
+    if sites := whole_sites(task, count):
+        return sites.for_cells(plan_small_areas(sites.task, count))
     positions = task.topology.positions
     if positions is None:
         raise InputError("planning tracking areas needs a cells file with lon,lat or x,y")

@@ -1,9 +1,9 @@
 """What the optimizer is given. `optimizer.NAME.build(task, parameters)` makes the section NAME."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 from protocol.observations import Observation
 from protocol.paging_units import PagingUnits
@@ -14,6 +14,14 @@ Each = Callable[[Iterable[Callable[[], Any]]], Iterator[tuple[int, Any]]]
 
 def _in_turn(works: Iterable[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
     return enumerate(work() for work in works)
+
+
+class Observations(Protocol):
+    """They can be gone through any number of times, but need not be in memory."""
+
+    def __iter__(self) -> Iterator[Observation]: ...
+
+    def __len__(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Task:
     """
 
     topology: Topology
-    observations: Sequence[Observation]
+    observations: Observations
     start: float
     stop: float
     seed: int = 1

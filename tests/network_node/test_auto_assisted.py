@@ -30,7 +30,7 @@ def areas(shard):
 def test_a_commuter_ends_on_its_profile_and_a_wanderer_on_a_list(tmp_path):
     wanderer = [row for row in wanderers(1)[0] if row[0] == "b"]
     shard = after(tmp_path, commuter(range(4), 0) + wanderer, [("a", 5), ("b", 5)])
-    assert areas(shard) == [tuple(range(6)), None]
+    assert areas(shard) == [None, tuple(range(6))]  # The wanderer is seen first.
 
 
 def test_a_broken_routine_goes_back_to_a_list_and_a_new_one_is_taken_up(tmp_path):

@@ -26,6 +26,9 @@ def optimize(
     plan_areas: Annotated[
         bool, typer.Option("--plan-areas", help="Plan tracking areas and choose their number.")
     ] = False,
+    move_sites: Annotated[
+        int | None, option("N", "Instead, advise which N sites to move to another tracking area.")
+    ] = None,
     budget: Annotated[
         str | None, option("DURATION", "Stop searching after this long, with the best so far.")
     ] = None,
@@ -49,6 +52,21 @@ def optimize(
         raise InputError("--observations brings its own cells, moves and calls")
     options = scenario_keys(shared) | {"scheme": scheme, "warmup": warmup}
     settings = load_scenario(shared["scenario"], options, shared["sets"] or [])
+    if move_sites is not None:
+        from tools.jobs.advise import advise_with_outputs
+
+        others = {
+            "observations": observations,
+            "plan-areas": plan_areas,
+            "publish": publish,
+            "budget": budget,
+        }
+        if clash := next((name for name, value in others.items() if value), None):
+            raise InputError(f"--move-sites cannot go with --{clash}")
+        if move_sites < 1:
+            raise InputError(f"--move-sites: expected 1 or more, not {move_sites}")
+        print(*advise_with_outputs(settings, move_sites, out), sep="\n")
+        return
     if observations and publish:
         from tools.testbed.tables import for_live_node
 

@@ -7,6 +7,7 @@ import json
 from protocol.spreadsheet import as_text
 from protocol.tables.file import FORMAT, Tables
 from protocol.topology import Topology
+from tools.optimize.advice import Advice
 
 
 def as_json(tables: Tables) -> bytes:
@@ -26,4 +27,14 @@ def as_cells_file(topology: Topology) -> bytes:
         place = positions[cell] if positions else ()
         bsc = [bscs[cell]] if bscs else []
         writer.writerow([as_text(name), *place, topology.tacs[cell], topology.sites[cell], *bsc])
+    return text.getvalue().encode()
+
+
+def as_moves_file(advice: Advice) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["rank", "cells", "from_ta", "to_ta", "saving_per_day_seen"])
+    for rank, (cells, source, target, saving) in enumerate(advice.moves, 1):
+        names = as_text(" ".join(advice.before.names[cell] for cell in cells))
+        writer.writerow([rank, names, source, target, round(saving / advice.days_seen, 1)])
     return text.getvalue().encode()

@@ -18,7 +18,7 @@ from tools.runner.outputs import Outputs
 from tools.runner.pilot import pilot_task
 from tools.runner.planning import small_areas, with_areas
 from tools.runner.workers import open_workers
-from tools.scenarios.plan import Plan
+from tools.scenarios.plan import Plan, update_price
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
 
@@ -99,7 +99,9 @@ def _from_node(scenario: Scenario, state: Path) -> Task:
         min(times),
         max(times) + 1,
         scenario.seed,
-        scenario.update_cost,
+        update_price(scenario),
         scenario.timezone,
         scenario.jobs,
+        paging_unit=scenario.paging_unit,
+        cost=scenario.cost,
     )

@@ -113,11 +113,10 @@ def _maps(details: Details) -> Iterator[Figure]:
     if topology.positions is None:
         return
     cells = CellMap(topology)
-    hues = {tac: round(index * 137.5) % 360 for index, tac in enumerate(topology.areas)}
     yield Figure(
         "Tracking areas",
-        f"A dot is a cell, coloured by its area. Areas: {len(hues):,}.{cells.remark}",
-        cells.drawn({cell: f"hsl({hues[topology.tacs[cell]]},55%,55%)" for cell in cells.shown}),
+        f"A dot is a cell, coloured by its area. Areas: {len(topology.areas):,}.{cells.remark}",
+        cells.drawn(cells.by_area()),
     )
     if load := details.load:
         most = max(load.values())

@@ -8,6 +8,8 @@ from importlib.metadata import version
 from typing import Any
 from urllib.parse import quote
 
+from tools.optimize.advice import Advice
+from tools.report import advice as advising
 from tools.report import comparison, figures
 from tools.report.export import table_csv, table_latex
 from tools.report.figures import Figure
@@ -208,3 +210,11 @@ def findings_html(findings: Findings, scenario: Mapping[str, Any]) -> str:
     for table in findings.tables:
         body += [_tag("h2", table.title), _numbers(Table(tuple(table.columns), table.shown()))]
     return _page(findings.title, body, scenario, ())
+
+
+def advice_html(advice: Advice, scenario: Mapping[str, Any], notes: Sequence[str]) -> str:
+    first, *others = advising.verdict(advice)
+    body = [_verdict(first), _tag("p", *others)]
+    if advice.moves:
+        body += [_figures(advising.moves_map(advice)), _numbers(advising.moves_table(advice))]
+    return _page("sites to move", body, scenario, notes)

@@ -130,7 +130,7 @@ def scatter(points: Mapping[str, Point], titles: tuple[str, str]) -> str:
     spots = [place(point) for point in points.values()]
     badges: list[Point] = []
     for spot in spots:
-        badges.append(_free_place(spot, spots, badges))
+        badges.append(free_place(spot, spots, badges))
     parts += [line(pair, "#888") for pair in zip(spots, badges, strict=True)]
     columns = 2 if max(map(len, points)) * _LETTER < WIDTH / 2 - 40 else 1
     per_column = math.ceil(len(points) / columns)
@@ -145,13 +145,15 @@ def scatter(points: Mapping[str, Point], titles: tuple[str, str]) -> str:
     return canvas(_BOTTOM + 52 + _LINE * per_column, parts)
 
 
-def _free_place(spot: Point, spots: Sequence[Point], badges: Sequence[Point]) -> Point:
+def free_place(
+    spot: Point, spots: Sequence[Point], badges: Sequence[Point], bottom: float = _BOTTOM
+) -> Point:
     """The nearest place for a badge that covers no point and no other badge."""
     for reach in count(_BADGE + 6, 6):
         for turn in range(16):
             angle = (turn - 2) * math.tau / 16
             x, y = at = spot[0] + reach * math.cos(angle), spot[1] + reach * math.sin(angle)
-            inside = _LEFT + _BADGE <= x <= WIDTH - _BADGE and _BADGE <= y <= _BOTTOM - _BADGE
+            inside = _LEFT + _BADGE <= x <= WIDTH - _BADGE and _BADGE <= y <= bottom - _BADGE
             clear = all(math.dist(at, other) > _BADGE + 4 for other in spots)
             clear = clear and all(math.dist(at, other) > 2 * _BADGE + 1 for other in badges)
             if (inside and clear) or reach > WIDTH:

@@ -87,7 +87,7 @@ def _with_planned_areas(plan: Plan) -> Plan:
     scenario, world, stop = plan.scenario, plan.world, plan.warmup_end
     small = plan.scheme.update_policy.small_areas and not scenario.keep_areas
     if small and (scenario.warmup or not scenario.tas):
-        unseen = Task(world.topology, [], stop, stop, scenario.seed)
+        unseen = Task(world.topology, [], stop, stop, scenario.seed, cost=scenario.cost)
         tacs = small_areas(scenario, pilot_task(plan) if scenario.warmup else unseen)
     elif scenario.warmup:
         from optimizer.borders import plan_for_demand

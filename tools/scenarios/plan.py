@@ -7,6 +7,7 @@ from typing import Any
 
 from network_node.policies import Setup
 from network_node.schemes import Scheme
+from protocol.prices import prices
 from protocol.topology import Topology
 from tools.mobility.workload import Workload
 from tools.scenarios.scenario import Scenario
@@ -53,7 +54,7 @@ class Plan:
             scenario.core,
             scenario.rounds,
             scenario.seed,
-            scenario.update_cost,
+            update_price(scenario),
             scenario.timezone,
             self.tables,
             scenario.periodic,
@@ -63,3 +64,11 @@ class Plan:
             scenario.paging_unit,
             scenario.cost,
         )
+
+
+def update_price(scenario: Scenario) -> float:
+    """What planners weigh an update at: in cells, or in Paging messages if the cost is not."""
+    if scenario.cost == "cells":
+        return scenario.update_cost
+    known = prices(scenario.core, scenario.handset, scenario.reallocate)
+    return float(getattr(known.update, scenario.cost) / getattr(known.page, scenario.cost))
