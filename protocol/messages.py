@@ -130,6 +130,68 @@ class Status(Value, frozen=True):
     cause: int
 
 
+# Those below pass only on the full wire, between the UE's modem and the node's front.
+
+
+class AuthenticationRequest(Value, frozen=True):
+    """`ksi` is the name that the new keys will have."""
+
+    ksi: int
+    rand: bytes
+    autn: bytes
+    abba: bytes = bytes(2)
+
+
+class AuthenticationResponse(Value, frozen=True):
+    response: bytes
+
+
+class AuthenticationFailure(Value, frozen=True):
+    cause: int
+    auts: bytes | None = None
+
+
+class AuthenticationReject(Value, frozen=True):
+    """From the node: the response was wrong."""
+
+
+class SecurityModeCommand(Value, frozen=True):
+    """`capability` is the UE's, replayed. So is `digest`, a hash of its 4G request."""
+
+    algorithms: tuple[int, int]  # Ciphering and integrity.
+    ksi: int
+    capability: bytes
+    wants_imeisv: bool = False
+    wants_request: bool = False
+    digest: bytes | None = None
+
+
+class SecurityModeComplete(Value, frozen=True):
+    """`request` is the whole message that opened the connection."""
+
+    imeisv: str | None = None
+    request: bytes | None = None
+
+
+class SecurityModeReject(Value, frozen=True):
+    cause: int
+
+
+class Information(Value, frozen=True):
+    """EMM Information, or a 5G configuration update that gives no identity."""
+
+    tai_list: tuple[Tai, ...] = ()
+
+
+class Transport(Value, frozen=True):
+    """5G's envelope for a session message, which is a payload of type 1."""
+
+    uplink: bool
+    payload: bytes
+    session: int | None = None
+    payload_type: int = 1
+
+
 Message = (
     RegisterRequest
     | RegisterAccept
@@ -146,4 +208,13 @@ Message = (
     | IdentityResponse
     | Reallocation
     | Status
+    | AuthenticationRequest
+    | AuthenticationResponse
+    | AuthenticationFailure
+    | AuthenticationReject
+    | SecurityModeCommand
+    | SecurityModeComplete
+    | SecurityModeReject
+    | Information
+    | Transport
 )

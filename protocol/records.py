@@ -89,6 +89,14 @@ class Page(Record, tag="page"):
 
 
 @final
+class Pdu(Record, tag="pdu"):
+    """An S1AP or NGAP PDU from or to a site. `ue` is 0 if it concerns none, or none is known."""
+
+    site: int
+    data: bytes
+
+
+@final
 class Wait(Record, tag="wait"):
     """Closes every reply: the node's next deadline, and whether a procedure is still open."""
 
@@ -96,5 +104,5 @@ class Wait(Record, tag="wait"):
     busy: bool
 
 
-Up = Uplink | Handover | Traffic | LinkLost | Call | Detach | Tick
-Down = Downlink | Connect | Release | Page | Wait
+Up = Uplink | Handover | Traffic | LinkLost | Call | Detach | Tick | Pdu
+Down = Downlink | Connect | Release | Page | Wait | Pdu

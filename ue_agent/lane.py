@@ -85,11 +85,11 @@ class Lane:
         phone, radio = self.phone, self._radio
         if type(record) is r.Downlink:
             radio.count(record, False, self._index, phone.cell)
-            if radio.loss and self._loses(record):
+            if radio.loss and self._loses(record.time):
                 return
         elif type(record) is r.Page:
             radio.log_page(record, self._index)
-            if radio.loss and self._loses(record):
+            if radio.loss and self._loses(record.time):
                 return
         if phone.listening:
             phone.receive(record)
@@ -100,15 +100,15 @@ class Lane:
         for record in phone.outbox:
             if type(record) is r.Uplink:
                 radio.count(record, True, self._index, phone.cell)
-                if radio.loss and self._loses(record):
+                if radio.loss and self._loses(record.time):
                     continue
             sent.append(record)
         phone.outbox.clear()
         return sent
 
-    def _loses(self, record: r.Record) -> bool:
+    def _loses(self, now: float) -> bool:
         self._carried += 1
-        return self._radio.loses(record.time, f"{self._seed}/{self._carried}")
+        return self._radio.loses(now, f"{self._seed}/{self._carried}")
 
     def _apply(self, now: float, happening: int, value: float) -> None:
         phone = self.phone

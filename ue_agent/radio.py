@@ -28,13 +28,24 @@ class Radio:
         self.lost = 0
 
     def count(self, record: Uplink | Downlink, up: bool, ue: int, cell: int) -> None:
-        data, now = record.message, record.time
-        name = self._name(data[:_HEADER], up)
+        data = record.message
+        self.note(record.time, up, self._name(data[:_HEADER], up), data, record.scheme, ue, cell)
+
+    def note(
+        self,
+        now: float,
+        up: bool,
+        name: str,
+        data: bytes,
+        scheme: tuple[bytes, ...],
+        ue: int,
+        cell: int,
+    ) -> None:
         if now >= self._counted_from:
             self.sent[name, len(data)] += 1
         if self.rows is not None:
             self.rows.append((now, ue, "up" if up else "down", name, (cell,), (data,)))
-        for data in record.scheme:
+        for data in scheme:
             name = scheme_messages.name(data)
             if now >= self._counted_from:
                 self.sent[name, len(data)] += 1

@@ -311,6 +311,41 @@ SWITCH_OFF = choice(
 T3346 = Element("T3346 value", LV, "backoff", GPRS_TIMER.form, iei=0x5F)
 
 
+NUMBER = Form(lambda octets: octets[0], lambda number: bytes((number,)))
+OCTETS = Form(bytes, bytes, bytes.hex)
+# An element that says all by being there.
+PRESENT = Form(lambda _: True, lambda on: b"" if on else None)
+
+# Authentication and security mode
+
+
+def sized(least: int, most: int) -> Form:
+    def checked(octets: bytes) -> bytes:
+        if not least <= len(octets) <= most:
+            raise ValueError("wrong length")
+        return octets
+
+    return Form(checked, checked, bytes.hex)
+
+
+def imeisv_form(code: int) -> Form:
+    return Form(
+        lambda octets: decimal(read_bcd(octets)[1:17], 16, 16),
+        lambda digits: write_bcd(f"{code}{decimal(digits, 16, 16)}"),
+    )
+
+
+KEY_SET = Element("Key set identifier", 1, "ksi", Form(lambda v: v[0] & 7, NUMBER.write))
+AUTS = Element("Authentication failure parameter", LV, "auts", sized(14, 14), iei=0x30)
+ALGORITHMS = Element(
+    "Selected NAS security algorithms",
+    1,
+    "algorithms",
+    Form(lambda v: divmod(v[0], 16), lambda pair: bytes((pair[0] << 4 | pair[1],))),
+)
+REPLAYED = Element("Replayed UE security capabilities", LV, "capability", sized(2, 8))
+
+
 def constant(name: str, size: int, octets: str) -> Element:
     """A mandatory element that we always send as these hex octets."""
     return Element(name, size, constant=bytes.fromhex(octets))

@@ -188,6 +188,34 @@ LAYOUTS = (
     Layout("IdentityResponse", _emm(0x56), UP, m.IdentityResponse, (
         Element("Mobile identity", LV, "identity", e.MOBILE_IDENTITY),
     )),
+    Layout("AuthenticationRequest", _emm(0x52), DOWN, m.AuthenticationRequest, (
+        e.KEY_SET,
+        Element("RAND", 16, "rand", e.sized(16, 16)),
+        Element("AUTN", LV, "autn", e.sized(16, 16)),
+    )),
+    Layout("AuthenticationResponse", _emm(0x53), UP, m.AuthenticationResponse, (
+        Element("RES", LV, "response", e.sized(4, 16)),
+    )),
+    Layout("AuthenticationReject", _emm(0x54), DOWN, m.AuthenticationReject),
+    Layout("AuthenticationFailure", _emm(0x5C), UP, m.AuthenticationFailure, (CAUSE, e.AUTS)),
+    Layout("SecurityModeCommand", _emm(0x5D), DOWN, m.SecurityModeCommand, (
+        e.ALGORITHMS,
+        e.KEY_SET,
+        e.REPLAYED,
+        Element("IMEISV request", 0, "wants_imeisv", e.PRESENT, iei=0xC1),
+        ignored(0x55, "Replayed nonceUE", 4),
+        ignored(0x56, "NonceMME", 4),
+        Element("HashMME", LV, "digest", e.sized(8, 8), iei=0x4F),
+    )),
+    Layout("SecurityModeComplete", _emm(0x5E), UP, m.SecurityModeComplete, (
+        Element("IMEISV", LV, "imeisv", e.imeisv_form(3), iei=0x23),
+        Element("Replayed NAS message container", LV_E, "request", e.OCTETS, iei=0x79),
+    )),
+    Layout("SecurityModeReject", _emm(0x5F), UP, m.SecurityModeReject, (CAUSE,)),
+    Layout("EmmInformation", _emm(0x61), DOWN, m.Information, (
+        ignored(0x46, "Local time zone", 1),
+        ignored(0x47, "Universal time and local time zone", 7),
+    )),
     Layout("EmmStatus", _emm(0x60), BOTH, m.Status, (CAUSE,)),
 )  # fmt: skip
 

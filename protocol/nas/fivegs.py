@@ -8,7 +8,7 @@ from protocol import messages as m
 from protocol.errors import DecodeError
 from protocol.nas import elements as e
 from protocol.nas.elements import GPRS_TIMER_3, NO_KEY, constant, ignored
-from protocol.nas.framing import BOTH, DOWN, LV, LV_E, UP, Codec, Element, Layout
+from protocol.nas.framing import BOTH, DOWN, LV, LV_E, UP, Codec, Element, Form, Layout
 
 SECURITY_HEADER = 7
 
@@ -95,6 +95,12 @@ CAUSE = Element("5GMM cause", 1, "cause", e.CAUSE)
 OWN_IDENTITY = Element("5GS mobile identity", LV_E, "identity", IDENTITY)
 NEW_GUTI = Element("5G-GUTI", LV_E, "identity", GUTI, iei=0x77)
 TAI_LIST = Element("TAI list", LV, "tai_list", AREAS.many, iei=0x54)
+RESEND = Form(lambda octets: bool(octets[0] & 2), lambda on: b"\x02" if on else None)
+PAYLOAD = (
+    Element("Payload container type", 1, "payload_type", e.NUMBER),
+    Element("Payload container", LV_E, "payload", e.OCTETS),
+    Element("PDU session ID", 1, "session", e.NUMBER, iei=0x12),
+)
 
 LAYOUTS = (
     Layout("RegistrationRequest", _mm(0x41), UP, m.RegisterRequest, (
@@ -120,7 +126,7 @@ LAYOUTS = (
         TAI_LIST,
         ignored(0x46, "Local time zone", 1),
         ignored(0x47, "Universal time and local time zone", 7),
-    )),
+    ), otherwise=m.Information),
     Layout("ConfigurationUpdateComplete", _mm(0x55), UP, m.Complete, (), {"of": "reallocation"}),
     Layout("RegistrationComplete", _mm(0x43), UP, m.Complete, (), {"of": "update"}),
     Layout("RegistrationReject", _mm(0x44), DOWN, m.RegisterReject, (
@@ -148,6 +154,38 @@ LAYOUTS = (
         constant("Identity type", 1, "01"),
     )),
     Layout("IdentityResponse", _mm(0x5C), UP, m.IdentityResponse, (OWN_IDENTITY,)),
+    Layout("AuthenticationRequest", _mm(0x56), DOWN, m.AuthenticationRequest, (
+        e.KEY_SET,
+        Element("ABBA", LV, "abba", e.sized(2, 255)),
+        Element("RAND", 16, "rand", e.sized(16, 16), iei=0x21),
+        Element("AUTN", LV, "autn", e.sized(16, 16), iei=0x20),
+    )),
+    Layout("AuthenticationResponse", _mm(0x57), UP, m.AuthenticationResponse, (
+        Element("RES*", LV, "response", e.sized(16, 16), iei=0x2D),
+    )),
+    Layout("AuthenticationReject", _mm(0x58), DOWN, m.AuthenticationReject),
+    Layout("AuthenticationFailure", _mm(0x59), UP, m.AuthenticationFailure, (CAUSE, e.AUTS)),
+    Layout("SecurityModeCommand", _mm(0x5D), DOWN, m.SecurityModeCommand, (
+        e.ALGORITHMS,
+        e.KEY_SET,
+        e.REPLAYED,
+        Element("IMEISV request", 0, "wants_imeisv", e.PRESENT, iei=0xE1),
+        ignored(0x57, "Selected EPS NAS security algorithms", 1),
+        Element("Additional 5G security information", LV, "wants_request", RESEND, iei=0x36),
+    )),
+    Layout("SecurityModeComplete", _mm(0x5E), UP, m.SecurityModeComplete, (
+        Element("IMEISV", LV_E, "imeisv", e.imeisv_form(5), iei=0x77),
+        Element("NAS message container", LV_E, "request", e.OCTETS, iei=0x71),
+    )),
+    Layout("SecurityModeReject", _mm(0x5F), UP, m.SecurityModeReject, (CAUSE,)),
+    Layout("UlNasTransport", _mm(0x67), UP, m.Transport, (
+        *PAYLOAD,
+        ignored(0x59, "Old PDU session ID", 1),
+    ), {"uplink": True}),
+    Layout("DlNasTransport", _mm(0x68), DOWN, m.Transport, (
+        *PAYLOAD,
+        ignored(0x58, "5GMM cause", 1),
+    ), {"uplink": False}),
     Layout("5gmmStatus", _mm(0x64), BOTH, m.Status, (CAUSE,)),
 )  # fmt: skip
 

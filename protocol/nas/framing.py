@@ -63,7 +63,10 @@ class Element:
 
 @dataclass(slots=True)
 class Layout:
-    """One message of the standard. `implies` holds the attributes that its type alone tells."""
+    """One message of the standard. `implies` holds the attributes that its type alone tells.
+
+    It means `otherwise` if it lacks an element that `meaning` needs.
+    """
 
     name: str
     header: bytes
@@ -71,6 +74,7 @@ class Layout:
     meaning: Callable[..., Message]
     elements: Sequence[Element] = ()
     implies: Mapping[str, object] = field(default_factory=dict)
+    otherwise: Callable[..., Message] | None = None
     mandatory: list[Element] = field(init=False)
     optional: dict[int, Element] = field(init=False)
     sent: list[Element | bytes] = field(init=False)  # Constants are framed ahead.
@@ -163,6 +167,27 @@ class Codec:
             rows.append(("Trailing octets", data[at:], "incomplete element, passed over"))
         return rows
 
+    def split(self, data: bytes, uplink: bool) -> tuple[Layout, list[bytes], int]:
+        """A plain message's layout, its mandatory values, and where its optional elements begin."""
+        layout, start = self._identify(data, uplink)
+        values, at = [], start + len(layout.header)
+        for element in layout.mandatory:
+            start, at = _span(element.size, data, at)
+            values.append(data[start:at])
+        if at > len(data):
+            raise layout.error("a mandatory element is cut short")
+        return layout, values, at
+
+    def optional(self, layout: Layout, data: bytes) -> list[bytes]:
+        """Each whole element in the optional part of a message, with its IEI and length."""
+        found, at, length = [], 0, len(data)
+        while at < length:
+            element = layout.optional.get(data[at]) or _unknown(data[at], self._long_ieis)
+            start, at = at, _span(element.size, data, at + 1)[1]
+            if at <= length:
+                found.append(data[start:at])
+        return found
+
     def _encode(self, msg: Message) -> tuple[str, bytes]:
         """The standard's name and the bytes. InputError if this core cannot say `msg`."""
         layouts = self._by_class.get(type(msg))
@@ -210,6 +235,8 @@ class Codec:
         try:
             return layout.meaning(**values)
         except TypeError:
+            if layout.otherwise:
+                return layout.otherwise(**values)
             raise layout.error("lacks the element that we act on", UNKNOWN_TYPE) from None
 
     def _identify(self, data: bytes, uplink: bool) -> tuple[Layout, int]:

@@ -17,6 +17,8 @@ _OPENINGS = {
 _OCTETS = [bytes((n,)) for n in range(256)]
 _NO_MAC = bytes(4)
 
+Stored = tuple[int, bytes, int, int, int]  # Key set, master key, cipher, and the two counts.
+
 
 class Discarded(DecodeError):
     """`kind` names the count that the message goes to: bad_mac, replayed or unprotected."""
@@ -107,6 +109,16 @@ class Context:
         """
         count = self.sent if self._out == UPLINK else self.received - 1
         return cipher(self._k_enc, count, self._bearer, UPLINK, data) if self.ciphering else data
+
+    def stored(self) -> Stored:
+        return self.ksi, self.master, self.ciphering, self.sent, self.received
+
+    @classmethod
+    def restored(cls, core: str, at_ue: bool, stored: Stored) -> "Context":
+        ksi, master, ciphering, sent, received = stored
+        context = cls(core, ksi, master, at_ue, ciphering)
+        context.sent, context.received = sent, received
+        return context
 
     def _mac(self, count: int, direction: int, signed: bytes) -> bytes:
         if not self.integrity:

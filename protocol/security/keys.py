@@ -53,3 +53,8 @@ def station_key(core: str, master: bytes, uplink_count: int) -> bytes:
 def next_hop(core: str, master: bytes, previous: bytes) -> bytes:
     """The key for the base station after a path switch."""
     return kdf(master, 0x6F if core == "5g" else 0x12, previous)
+
+
+def request_digest(request: bytes) -> bytes:
+    """HashMME, by which a UE can tell that its unprotected request was altered (annex I)."""
+    return hmac.digest(bytes(32), request, "sha256")[-8:]

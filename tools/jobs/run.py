@@ -1,25 +1,29 @@
 """A run from its options to its files."""
 
 import io
-import json
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from network_node.catalogue import OwnPolicies
 from protocol.errors import IdlemodeError
 from protocol.schemes.scheme_messages import NAMES as SCHEME_MESSAGES
-from tools.capture.pcap import PcapWriter
-from tools.report.page import as_html
+from tools.capture.pcap import PcapWriter, SctpPcapWriter
+from tools.report.files import ResultFiles
+from tools.report.provenance import applied_settings, policy_files, provenance
 from tools.runner.details import Details
 from tools.runner.events import EventWriter
-from tools.runner.outputs import Outputs, input_paths, shown_settings
+from tools.runner.outputs import Outputs, input_paths
 from tools.runner.planning import resolve
-from tools.runner.run import emulate
+from tools.runner.run import Capture, Log, emulate
+from tools.runner.wire import Captured
 from tools.runner.workers import open_workers
 from tools.scenarios.loading import load_scenario
 from ue_agent.radio import Row
+
+T = TypeVar("T")
 
 
 def run_with_outputs(
@@ -40,8 +44,7 @@ def run_with_outputs(
         Outputs(input_paths(scenario_path, scenario)) as outputs,
         open_workers(scenario.jobs, scenario.cluster),
     ):
-        summary_file = outputs.open(out / "summary.json") if out else None
-        report_file = outputs.open(out / "report.html") if out else None
+        files = ResultFiles(outputs, out) if out else None
         events_file = outputs.open(events) if events else None
         pcap_file = outputs.open(pcap) if pcap else None
 
@@ -59,34 +62,48 @@ def run_with_outputs(
                 progress(share)
 
         began, plan = time.perf_counter(), resolve(scenario, world)
-        table = capture = None
-        details = Details(plan) if report_file else None
-        draw = details.log if details else None
+        logs: list[Log] = []
+        capture: Capture | None = None
+        details = Details(plan) if files else None
+        if details:
+            logs.append(details.log)
         if events_file:
             text_file = io.TextIOWrapper(events_file, "utf-8", newline="", write_through=True)
             table = EventWriter(text_file, world.workload.names, world.topology.names)
-        if pcap_file:
-            capture = PcapWriter(pcap_file, scenario.core)
+            logs.append(_writing(table.write))
+        if pcap_file and scenario.wire == "full":
+            capture = _writing(partial(_capture_pdus, SctpPcapWriter(pcap_file, scenario.core)))
+        elif pcap_file:
+            logs.append(_writing(partial(_capture, PcapWriter(pcap_file, scenario.core))))
 
         def log(rows: list[Row]) -> None:
-            if draw:
-                draw(rows)
-            try:
-                if table:
-                    table.write(rows)
-                if capture:
-                    _capture(capture, rows)
-            except OSError as error:
-                raise IdlemodeError(f"cannot write the messages: {error}") from None
+            for each in logs:
+                each(rows)
 
-        result = emulate(plan, log if table or capture or draw else None, advance)
+        result = emulate(plan, log if logs else None, advance, capture=capture)
         result["timing"]["wall_s"] = round(time.perf_counter() - began, 3)
         advance(1.0)
-        if summary_file and report_file:
-            summary_file.write(json.dumps(result, indent=2).encode() + b"\n")
-            page = as_html(result, shown_settings(plan.scenario), world.notes, details)
-            report_file.write(page.encode(errors="replace"))
+        if files:
+            inputs = input_paths(scenario_path, scenario)
+            inputs += policy_files([scenario.scheme], scenario)
+            source = provenance(["run"], scenario_path, options, sets, inputs, bool(policies))
+            files.write(result, applied_settings(plan.scenario), world.notes, details, source)
     return result
+
+
+def _writing(write: Callable[[T], None]) -> Callable[[T], None]:
+    def checked(rows: T) -> None:
+        try:
+            write(rows)
+        except OSError as error:
+            raise IdlemodeError(f"cannot write the messages: {error}") from None
+
+    return checked
+
+
+def _capture_pdus(capture: SctpPcapWriter, pdus: list[Captured]) -> None:
+    for moment, _, site, uplink, data in pdus:
+        capture.write(moment, site, uplink, data)
 
 
 def _capture(capture: PcapWriter, rows: list[Row]) -> None:

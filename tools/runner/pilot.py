@@ -25,7 +25,9 @@ class _Recorder(Observer):
 def pilot_task(plan: Plan, stop: float | None = None) -> Task:
     """What the node has seen before `stop`, which is the end of the warm-up unless given."""
     stop = plan.warmup_end if stop is None else stop
-    scenario = msgspec.structs.replace(plan.scenario, scheme=DEFAULT, report_cells=True)
+    scenario = msgspec.structs.replace(
+        plan.scenario, scheme=DEFAULT, report_cells=True, wire="plain"
+    )
     workers = current_workers()
     parts = split(Plan(scenario, plan.world, parse_scheme(DEFAULT)), workers)
     found = dict(workers.each(partial(_observe, own, ues, stop) for own, ues in parts))

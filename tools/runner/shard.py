@@ -9,11 +9,13 @@ from itertools import islice, pairwise
 from operator import sub
 
 from network_node.node import Node
-from protocol.cores import CORES
+from protocol.cores import CORES, LONGEST_T3412
 from protocol.messages import FIRST_IMSI
 from protocol.records import Down, Up
+from protocol.signalling import Signalling
 from protocol.tally import Tally
 from tools.runner.epochs import before, epoch_ends
+from tools.runner.wire import Captured, FullWire
 from tools.runner.workers import Workers
 from tools.scenarios.plan import Plan, World
 from ue_agent.happenings import Event
@@ -37,11 +39,15 @@ class Totals:
     counts: Counter[str] = field(default_factory=Counter)
     sent: Counter[tuple[str, int]] = field(default_factory=Counter)
     mqtt: Counter[str] = field(default_factory=Counter)
+    signalling: Signalling | None = None
 
     def add(self, other: "Totals") -> None:
         self.counts.update(other.counts)
         self.sent.update(other.sent)
         self.mqtt.update(other.mqtt)
+        if other.signalling is not None:
+            self.signalling = self.signalling or Signalling(other.signalling.interface)
+            self.signalling.add(other.signalling)
 
 
 @dataclass
@@ -52,11 +58,17 @@ class Step:
     rows: list[Row]
     evidence: Pooled | None = None
     booked: list[Booking] = field(default_factory=list)
+    pdus: list[Captured] = field(default_factory=list)
 
 
 class Shard:
     def __init__(
-        self, plan: Plan, ues: range, logging: bool = False, stop: float | None = None
+        self,
+        plan: Plan,
+        ues: range,
+        logging: bool = False,
+        stop: float | None = None,
+        capturing: bool = False,
     ) -> None:
         """With `stop`, the run breaks off just before that time."""
         scenario, world, since = plan.scenario, plan.world, plan.counted_from
@@ -75,8 +87,15 @@ class Shard:
             scenario.timezone,
             plan.scheme.own_rule,
         )
+        self._wire = None
+        self.handle: Callable[[Up], list[Down]] = self.node.handle
+        new_lane: Callable[[int, Phone, Radio, str], Lane] = Lane
+        if scenario.wire == "full":
+            around.long_timer = scenario.handset == "phone" or self.node.periodic > LONGEST_T3412
+            self._wire = FullWire(plan, self.node, self._tally, capturing)
+            self.handle, new_lane = self._wire.front.handle, self._wire.lane
         self.lanes = [
-            Lane(ue, Phone.new(FIRST_IMSI + ue, around), self._radio, f"{scenario.seed}/{name}")
+            new_lane(ue, Phone.new(FIRST_IMSI + ue, around), self._radio, f"{scenario.seed}/{name}")
             for ue, name in zip(ues, world.workload.names_of(ues), strict=True)
         ]
 
@@ -94,10 +113,14 @@ class Shard:
         """
         drive = self._in_memory if exchange is None else partial(self._in_waves, exchange)
         learners = [policy for policy in self.node.policies if policy.learns]
+        if self._wire and self._ues.start == 0:  # The sites are all shards', and set up once.
+            self._wire.set_up(self._workload.start, exchange)
         for until, lanes, ends_epoch in self._spans(in_epochs=bool(learners)):
             booked: list[Booking] = []
             drive(self._booking(lanes, booked) if booking else lanes)
             step = Step(until, self._radio.take_rows(), booked=booked)
+            if self._wire:
+                step.pdus = self._wire.take_pdus()
             if ends_epoch:
                 step.evidence = [policy.evidence for policy in learners]
             pooled = yield step
@@ -110,7 +133,8 @@ class Shard:
         counts = self._tally.counts + self.node.tally.counts
         counts["lost"] = self._radio.lost
         counts["registered"] = sum(s.registered for s in self.node.registry.subscribers.values())
-        return Totals(counts, self._radio.sent)
+        signalling = self._wire and self._wire.signalling
+        return Totals(counts, self._radio.sent, signalling=signalling)
 
     def spent(self) -> tuple[float, ...]:
         """So far: the cost, updates, cells paged and incoming calls."""
@@ -118,6 +142,8 @@ class Shard:
         updates = phones("mobility", 0) + phones("periodic", 0) + phones("forced", 0)
         paged = node("cells_paged", 0)
         cost = self._scenario.update_cost * (updates + node("reallocations", 0) / 2) + paged
+        if self._wire and self._scenario.cost != "cells":
+            cost = self._wire.signalling.cost(self._scenario.cost)
         return cost, updates, paged, node("calls", 0)
 
     def _booking(self, lanes: Iterable[Lane], booked: list[Booking]) -> Iterator[Lane]:
@@ -129,7 +155,7 @@ class Shard:
                 earlier = now
 
     def _in_memory(self, lanes: Iterable[Lane]) -> None:
-        handle = self.node.handle
+        handle = self.handle
         for lane in lanes:
             advance, deliver = lane.advance, lane.deliver
             while records := advance():
@@ -195,10 +221,10 @@ def split(plan: Plan, workers: Workers) -> list[tuple[Plan, range]]:
 
 
 def run_shard(
-    plan: Plan, ues: range, logging: bool, booking: bool = False
+    plan: Plan, ues: range, logging: bool, booking: bool = False, capturing: bool = False
 ) -> Generator[Step | Totals, Pooled | None, None]:
     """A shard's steps on the scenario's transport, and then its totals."""
-    shard, scenario = Shard(plan, ues, logging), plan.scenario
+    shard, scenario = Shard(plan, ues, logging, capturing=capturing), plan.scenario
     framing: Counter[str] = Counter()
     if scenario.transport == "memory":
         yield from shard.steps(booking=booking)
@@ -207,7 +233,7 @@ def run_shard(
 
         with (
             broker_url(scenario.transport) as url,
-            mqtt_exchange(url, shard.node.handle, framing) as exchange,
+            mqtt_exchange(url, shard.handle, framing) as exchange,
         ):
             yield from shard.steps(exchange)
     totals = shard.totals()

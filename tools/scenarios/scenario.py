@@ -71,6 +71,7 @@ class Scenario(msgspec.Struct, kw_only=True, frozen=True):
     loss: float = 0.0
     wire: str = "plain"
     handset: str = "phone"
+    ciphering: str = "null"
     cost: str = "cells"
     paging_unit: str = "cell"
     keep_areas: bool = False

@@ -41,6 +41,7 @@ _CHOICES = {
     "mobility": ("city", "commuter", "waypoint", "walk"),
     "wire": ("plain", "full"),
     "handset": ("minimal", "phone"),
+    "ciphering": ("null", "aes"),
     "cost": ("cells", "messages", "bytes"),
     "paging_unit": ("cell", "site"),
     "layout": ("hexagonal", "grid"),
