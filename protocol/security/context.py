@@ -85,7 +85,7 @@ class Context:
         return _OPENINGS[self.core][kind] + self._mac(count, self._out, signed) + signed
 
     def unprotect(self, data: bytes, kind: int) -> bytes:
-        """The plain message, given its `header_type`. Raises Discarded, and then changes nothing."""
+        """The plain message, given its `header_type`. Raises Discarded, changing nothing."""
         if kind == SHORT:
             self._check(data[1] & 31, 32, data[:2], data[2:4])
             return data
