@@ -93,7 +93,7 @@ class Ue:
 
     def hear(self, parts):
         """Each part of a page is an S1AP message and its cells."""
-        idle = self.guti and not self.connected
+        idle = self.area == self.tacs[self.cell] and not self.connected  # No update is open.
         if idle and any(self.cell in cells and self.guti[-4:] in s1ap for s1ap, cells in parts):
             self.say(b"\xc7\x00\x00\x00")  # Service Request
 

@@ -79,7 +79,7 @@ def test_example_gets_a_truthful_verdict():
     # It sends no last area, and takes no identity from the accept of an update.
     assert named("failed") == {"last-area", "new-identity-in-accept", "accept-repeated"}
     assert named("passed") >= {"attach", "move-outside-list", "page", "page-for-another-ue"}
-    assert len(named("passed")) == 12
+    assert len(named("passed")) == 13
     assert all(each.verdict == "unsupported" for each in results if each.core == "5g")
 
 

@@ -12,8 +12,9 @@ from msgspec.structs import replace
 from protocol import messages as m
 from protocol import records as r
 from protocol.errors import DecodeError
-from protocol.nas import codec
+from protocol.nas import CORES, codec
 from protocol.schemes import scheme_messages as s
+from tools.conformance.catalogue import WITH_LISTS
 from tools.conformance.targets import NodeTarget, UeTarget
 
 BROKEN = {}
@@ -78,9 +79,10 @@ class FaultyUe(Faulty, UeTarget):
         return list(self.through(self.says, super().take_outbox()))
 
 
-def broken(base, fault, cases, **hooks):
+def broken(base, fault, cases, cores=CORES, **hooks):
+    """`cores` are those on which it is a fault."""
     names = [f"{base.role}.{name}" for name in cases.split()]
-    BROKEN[f"{base.role} {fault}"] = type("Broken", (base,), hooks), names
+    BROKEN[f"{base.role} {fault}"] = type("Broken", (base,), hooks), names, cores
 
 
 def node(fault, cases, **hooks):
@@ -245,7 +247,8 @@ def reframes(**fields):
     return frame
 
 
-node("gives no identity", "attach", says=change(Accept, {"identity": None}))
+node("gives no identity", "attach", cores=WITH_LISTS, says=change(Accept, {"identity": None}))
+node("names another area", "attach", says=change(Accept, {"tai_list": (m.Tai(9),)}))
 node("ignores the Complete", "complete-ends-attach", hears=drop(m.Complete))
 node(
     "ignores a request while it awaits a Complete",
@@ -279,7 +282,36 @@ node(
     says=change(m.IdentityRequest, lambda t, x: Reject(True, 9)),
 )
 node("sends 10 for 9", "update-with-unknown-identity", says=change(Reject, {"cause": 10}))
-node("sends 9 for 10", "implicit-detach", says=change(Reject, {"cause": 9}))
+node("sends 9 for 10", "update-before-complete", cores=["4g"], says=change(Reject, {"cause": 9}))
+node("never detaches a silent UE", "implicit-detach", after=reachable_for(math.inf))
+node(
+    "takes the attach for done without its Complete",
+    "attach-given-up update-before-complete",
+    cores=["4g"],
+    hears=core_with(attach_needs_complete=False),
+)
+node(
+    "carries the MME's rule over to 5G",
+    "update-before-complete",
+    cores=["5g"],
+    hears=core_with(attach_needs_complete=True),
+)
+node(
+    "sends the timer only at attach",
+    "timer-in-update",
+    says=change(Accept, lambda t, x: x if t.heard.kind == "initial" else replace(x, periodic=None)),
+)
+node(
+    "takes every UE to know the extended timer",
+    "long-timer-only-if-announced",
+    hears=change(Request, {"long_timer": True}),
+)
+node("ignores the Detach Accept", "network-detach", hears=drop(m.NetworkDetachAccept))
+node(
+    "sends its detach once",
+    "network-detach-repeats",
+    after=on(r.Detach, {"command": None}),
+)
 node("trusts any identity", "identity-of-another-ue", hears=trusts_identity)
 node(
     "repeats after 5 s", "accept-repeats identity-request-repeats", hears=core_with(command_timer=5)
@@ -300,7 +332,7 @@ node(
     "new-identity-on-move",
     hears=core_with(new_identity_on_move=False),
 )
-node("does not connect", "page", says=drop(r.Connect))
+node("does not connect", "page outgoing-call", says=drop(r.Connect))
 node("pages only the last cell", "page-other-cell", says=change(r.Page, only_cell))
 node("pages only the last area", "page-whole-list", says=change(r.Page, only_area))
 node("pages the area of the attach", "page-after-update", after=first_area)
@@ -313,7 +345,7 @@ node(
     "pages a connected UE", "no-page-while-connected", hears=forgets_before_call("connected_until")
 )
 node("pages for every call", "call-during-paging", hears=forgets_before_call("paging"))
-node("ignores traffic", "outgoing-call", hears=drop(r.Traffic))
+node("ignores traffic", "release-after-traffic", hears=drop(r.Traffic))
 node("ignores a lost link", "link-lost", hears=drop(r.LinkLost))
 node("has no service reject", "service-with-unknown-identity", says=drop(m.ServiceReject))
 node("ignores a detach", "switch-off detach-during-paging", hears=drop(m.DetachRequest))
@@ -337,7 +369,12 @@ node("pages for ever", "unreachable-after-timer", after=reachable_for(math.inf))
 node("runs its timer when that is off", "no-detach-without-timer", after=reachable_for(3480))
 node("pages on after an update", "update-during-paging", hears=keeps_paging)
 node("refuses unknown elements", "unknown-element", hears=strict_parser)
-node("drops what it cannot read", "truncated-request unknown-message", hears=drop(DecodeError))
+node("drops what it cannot read", "truncated-request truncated-update", hears=drop(DecodeError))
+node(
+    "rejects a UE for an unknown message",
+    "unknown-message",
+    says=change(m.Status, lambda t, x: Reject(True, 111)),
+)
 node("answers a runt", "too-short", hears=answers_runts)
 node("does not know the status message", "status-unanswered", hears=answers_status)
 node("handles a repeated frame again", "frame-repeated", _frame=no_cache)
@@ -426,7 +463,7 @@ def waits_for_accept(t, request):
 
 def reads_on(t, record):
     """Reads the 17th area too."""
-    if getattr(record, "message", b"").endswith(b"\x00\x14"):
+    if b"\x00\x14" in getattr(record, "message", b""):
         t.kept["more"] = True
     return record
 
@@ -532,7 +569,33 @@ ue("forgets its identity on cause 13", "cause-13", hears=cause(13, 12))
 ue("does not know cause 15", "cause-15", hears=cause(15, 111))
 ue("ignores the back-off timer", "cause-22", hears=change(Reject, {"backoff": None}))
 ue("invents a back-off timer", "cause-22-without-timer", hears=change(Reject, {"backoff": 900}))
-ue("retries soon after a protocol error", "cause-96 cause-97", hears=change(Reject, {"cause": 17}))
+ue("gives up after a protocol error", "cause-96 cause-97", hears=change(Reject, {"cause": 3}))
+ue(
+    "tries again though barred",
+    "cause-3 cause-6 cause-7 cause-8",
+    hears=change(Reject, {"cause": 17}),
+)
+ue("reads cause 6 as 17", "service-reject-barred", hears=cause(6, 17))
+ue("stays barred for good", "barred-until-switch-off", hears=cause(3, 11))
+ue("ignores the network's detach", "detached-to-reattach", hears=drop(m.NetworkDetach))
+ue(
+    "attaches again after any detach",
+    "detached-and-barred detached-from-area detached-without-cause",
+    hears=change(m.NetworkDetach, {"kind": "reattach"}),
+)
+ue(
+    "makes an IMSI attach at every power-on",
+    "attach switch-on-elsewhere",
+    cores=["2g"],
+    says=change(Request, {"kind": "initial"}),
+)
+ue(
+    "completes only an accept with an identity",
+    "attach-complete-without-identity",
+    hears=change(Accept, lambda t, x: replace(x, initial=x.identity is not None)),
+)
+ue("makes an update in a 2G call", "update-after-a-call", after=timers(circuit_switched=False))
+ue("makes no update in a call", "update-in-a-call", after=timers(circuit_switched=True))
 ue("gives up on network failure", "cause-17", hears=cause(17, 11))
 ue("stores forbidden areas for good", "forbidden-until-switch-off", after=keeps_forbidden)
 ue("ignores a service reject", "service-reject-unknown", hears=drop(m.ServiceReject))

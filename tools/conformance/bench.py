@@ -1,7 +1,8 @@
-"""What the cases of both roles share: expectations on a virtual clock, and their ladder."""
+"""What the cases of both roles share: expectations on a clock, and their ladder."""
 
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,15 +13,16 @@ from protocol import records as r
 from protocol.errors import DecodeError, InputError
 from protocol.nas import codec
 from protocol.schemes import scheme_messages
-from tools.conformance.peer import Failure, Peer
+from tools.conformance.outcomes import Failure
 
 T = TypeVar("T", bound=Struct)
 
 TACS = tuple(cell // 2 + 1 for cell in range(40))
-"""The network of every case: 20 tracking areas in a row, each of two cells."""
+"""The network of every case on a broker: 20 tracking areas in a row, each of two cells."""
 IMSI = m.Imsi("001010000000001")
 HOUR = 3600
 LONG_RETRY = 720
+AWAIT_RELEASE = 10
 UNKNOWN_ELEMENT = bytes.fromhex("4f02abcd")
 
 
@@ -49,12 +51,16 @@ def cell_in(tac: int) -> int:
 
 @dataclass(frozen=True)
 class Step:
-    """A rung of the ladder. `direction` is up, down, page or note; `data` goes to a capture."""
+    """A rung of the ladder. `direction` is up, down, page or note; `data` goes to a capture.
+
+    `frame` is its number in a capture that was written as the case ran.
+    """
 
     time: float
     direction: str
     text: str
     data: tuple[bytes, ...] = ()
+    frame: int | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,8 @@ def show(value: object) -> str:
         return f"IMSI {value.digits}"
     if isinstance(value, m.Tai):
         return f"TA {value.tac}" + ("" if value.plmn == m.HOME_PLMN else f" of {value.plmn}")
+    if isinstance(value, set):
+        return " or ".join(map(show, sorted(value)))
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(show, value))}]"
     return value.hex() if isinstance(value, bytes) else str(value)
@@ -85,69 +93,95 @@ def _titled(name: str, fields: dict[str, Any]) -> str:
 def _given(message: Struct) -> dict[str, Any]:
     """The fields that differ from their defaults."""
     values = ((each, getattr(message, each.name)) for each in structs.fields(message))
-    return {
-        each.name: value
-        for each, value in values
-        if value != each.default and each.name != "long_timer"
-    }
+    return {each.name: value for each, value in values if value != each.default}
+
+
+def _fits(value: object, wanted: object) -> bool:
+    return value in wanted if isinstance(wanted, set) else value == wanted
 
 
 class Bench(ABC):
-    """The suite's side in one case. What the target sends waits in `inbox` until expected."""
+    """The suite's side in one case. What the target sends waits in `inbox` until expected.
 
-    def __init__(self, peer: Peer, core: str) -> None:
-        self.peer, self.core, self.codec, self.timers = peer, core, codec(core), TIMERS[core]
+    `slack` is how far a timer may be off. In virtual time an answer takes no time; in real time
+    it may take `patience`, and one that is optional is awaited for `grace`.
+    """
+
+    patience = grace = 0.0
+
+    def __init__(self, core: str, slack: float) -> None:
+        self.core, self.codec, self.timers = core, codec(core), TIMERS[core]
         self.now = 0.0
         self.ue = m.FIRST_IMSI
         self.steps: list[Step] = []
         self.inbox: deque[Arrival] = deque()
         self._last: Arrival | None = None
-        self._slack = peer.declared.slack + 1e-3
+        self._slack = slack + 1e-3
 
-    def reset(self, periodic: int, use: tuple[str, ...]) -> None:
-        self.peer.ask("reset", core=self.core, tacs=TACS, periodic=periodic, use=use, ue=self.ue)
+    @abstractmethod
+    def reset(self, periodic: int, use: tuple[str, ...]) -> None: ...
 
     @abstractmethod
     def _advance(self, until: float) -> None:
         """Move the clock to `until`, or to the first instant at which the target sends."""
 
-    def expect(self, kind: type[T], /, after: float = 0, **fields: object) -> T:
-        """Require this as the target's next message, exactly `after` seconds from now."""
-        due = self.now + after
-        wanted = f"{_titled(kind.__name__, fields)} at {due:g} s"
-        if after:
-            self._run(due + self._slack)
+    @abstractmethod
+    def _attend(self) -> None:
+        """Deal with what the target is free to send at any time."""
+
+    def expect(
+        self,
+        kind: type[T],
+        /,
+        after: float | Sequence[float] = 0,
+        leeway: float = 0,
+        **fields: object,
+    ) -> T:
+        """Require this as the target's next message, `after` seconds from now.
+
+        It may be `leeway` later. Several times, or a set as a field's value, allow any of them.
+        """
+        dues = [self.now + each for each in (after if isinstance(after, Sequence) else [after])]
+        times = (f"{due:g}" + f" to {due + leeway:g}" * bool(leeway) for due in dues)
+        wanted = _titled(kind.__name__, fields)
+        if after or not self.patience:
+            wanted += f" at {' or '.join(times)} s"
+        late = leeway + (0 if after else self.patience)
+        self._run(max(dues) + late + (self._slack if after else 0))
         if not self.inbox:
             raise Failure(wanted, "nothing")
         self._last = got = self.inbox.popleft()
         if (
             not isinstance(got.item, kind)
-            or abs(got.time - due) > self._slack
-            or any(getattr(got.item, key) != value for key, value in fields.items())
+            or not any(-self._slack <= got.time - due <= late + self._slack for due in dues)
+            or not all(_fits(getattr(got.item, key), value) for key, value in fields.items())
         ):
             raise Failure(wanted, f"{got.text} at {got.time:g} s")
         return got.item
 
-    def maybe(self, kind: type[T]) -> T | None:
+    def maybe(self, kind: type[T], within: float = 0) -> T | None:
         """Take the next message if it is of a kind that the target is free to send."""
-        return self.expect(kind) if self.inbox and isinstance(self.inbox[0].item, kind) else None
+        self._run(self.now + within + self.grace)
+        if self.inbox and isinstance(item := self.inbox[0].item, kind):
+            self._last = self.inbox.popleft()
+            return item
+        return None
 
     def quiet(self, seconds: float = 0) -> None:
         """Require that the target sends nothing, now and for that long."""
-        until = self.now + seconds
-        self._run(until)
-        if self.inbox:
-            got = self.inbox[0]
-            raise Failure(f"nothing up to {until:g} s", f"{got.text} at {got.time:g} s")
+        self.ignore((), seconds)
 
-    def ignore(self, kind: type[Struct], seconds: float) -> None:
-        """Like `quiet`, but messages of this kind may come."""
+    def ignore(self, kinds: type[Struct] | tuple[type[Struct], ...], seconds: float) -> None:
+        """Like `quiet`, but messages of these kinds may come."""
         until = self.now + seconds
-        for _ in range(100):
+        for _ in range(1000):
             self._run(until)
-            if not self.maybe(kind):
+            if not self.inbox:
+                return
+            got = self.inbox.popleft()
+            if not isinstance(got.item, kinds):
                 break
-        self.quiet()
+        raise Failure(f"nothing up to {until:g} s", f"{got.text} at {got.time:g} s")
 
     def require(self, holds: object, expected: str, got: object) -> None:
         if not holds:
@@ -188,9 +222,11 @@ class Bench(ABC):
     def note(self, text: str) -> None:
         self.steps.append(Step(self.now, "note", text))
 
-    def _run(self, until: float) -> None:
+    def _run(self, until: float, done: Callable[[], object] = lambda: False) -> None:
+        """Let time pass until the target sends, or `done` holds."""
         for _ in range(1000):
-            if self.inbox or self.now >= until:
+            self._attend()
+            if self.inbox or self.now >= until or done():
                 return
             self._advance(until)
         raise Failure(f"the clock to reach {until:g} s", f"1,000 steps that end at {self.now:g} s")

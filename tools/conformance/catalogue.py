@@ -19,11 +19,11 @@ def _nas(gsm: str, eps: str, fivegs: str) -> Clause:
 
 
 def documented(section: str, page: str = "protocol.md") -> Clause:
-    """For a rule of idlemode's own, or a value that the standard leaves to the network."""
+    """For a rule of idlemode's own link or schemes."""
     return dict.fromkeys(CORES, f"docs/{page}, {section}")
 
 
-ATTACH = _nas("4.4.3", "5.5.1.2.2", "5.5.1.2.2")
+ATTACH = _nas("4.4.1, 4.4.3", "5.5.1.2.2", "5.5.1.2.2")
 ATTACH_ACCEPTED = _nas("4.4.4.6", "5.5.1.2.4", "5.5.1.2.4")
 ATTACH_REJECTED = _nas("4.4.4.7", "5.5.1.2.5", "5.5.1.2.5")
 ATTACH_ABNORMAL_UE = _nas("4.4.4.9", "5.5.1.2.6", "5.5.1.2.7")
@@ -32,6 +32,20 @@ UPDATE = _nas("4.4.1", "5.5.3.2.2", "5.5.1.3.2")
 UPDATE_ACCEPTED = _nas("4.4.4.6", "5.5.3.2.4", "5.5.1.3.4")
 UPDATE_REJECTED = _nas("4.4.4.7", "5.5.3.2.5", "5.5.1.3.5")
 UPDATE_ABNORMAL_UE = _nas("4.4.4.9", "5.5.3.2.6", "5.5.1.3.7")
+UPDATE_ABNORMAL_NODE = _nas("4.4.4.10", "5.5.3.2.7", "5.5.1.3.8")
+UNCONFIRMED = _nas("4.3.1.5", "5.5.3.2.7", "5.5.1.3.8")
+LAST_AREA = _nas("9.2.15", "8.2.29.8", "5.5.1.3.2")
+IN_A_CALL = {"2g": "TS 24.008 4.4"}
+UNKNOWN_IN_UPDATE = {"4g": "TS 24.301 5.5.3.2.5, A.1", "5g": "TS 24.501 5.5.1.3.5, A.1"}
+UNKNOWN_IN_SERVICE = _nas("4.5.1.1", "4.4.4.3, A.1", "4.4.4.3, A.1")
+TIMER_IN_ACCEPT = {"4g": "TS 24.301 8.2.26.2", "5g": "TS 24.501 8.2.7.16"}
+NEW_IDENTITY = {"5g": "TS 24.501 5.3.3"}
+NETWORK_DETACH = {"4g": "TS 24.301 5.5.2.3", "5g": "TS 24.501 5.5.2.3"}
+PAGING_AREA = {
+    "2g": "TS 24.008 4.4.1, 4.5.1.3",
+    "4g": "TS 24.301 5.6.2.2.1, TS 23.401 5.3.4.3",
+    "5g": "TS 24.501 5.6.2.2.1, TS 23.502 4.2.3.3",
+}
 PERIODIC = _nas("4.4.2", "5.3.5", "5.3.7")
 REALLOCATION = _nas("4.3.1", "5.4.1", "5.4.4")
 IDENTIFICATION = _nas("4.3.3", "5.4.4", "5.4.3")
@@ -57,6 +71,7 @@ class Case:
     cores: tuple[str, ...]
     needs: tuple[str, ...]
     periodic: int
+    wishes: tuple[str, ...]
     play: Callable[[Any], None]
 
     @property
@@ -68,11 +83,16 @@ CASES: dict[str, Case] = {}
 
 
 def case(
-    clause: Clause, needs: str = "", cores: Sequence[str] = CORES, periodic: int = 0
+    clause: Clause,
+    needs: str = "",
+    cores: Sequence[str] = CORES,
+    periodic: int = 0,
+    wishes: str = "",
 ) -> Callable[[F], F]:
     """Register a function of `cases/node*.py` or `cases/ue*.py`. Its docstring is the requirement.
 
     `needs` names features, apart by spaces. `periodic` is the network's periodic timer.
+    `wishes` names settings that make the case sharper, and that a target may pass over.
     """
 
     def register(play: F) -> F:
@@ -81,7 +101,9 @@ def case(
         assert name not in CASES
         features = (*needs.split(), *(["periodic"] if periodic else []))
         requirement = " ".join((play.__doc__ or name).split())
-        CASES[name] = Case(name, requirement, clause, tuple(cores), features, periodic, play)
+        CASES[name] = Case(
+            name, requirement, clause, tuple(cores), features, periodic, (*wishes.split(),), play
+        )
         return play
 
     return register

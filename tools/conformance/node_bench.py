@@ -1,124 +1,146 @@
-"""The suite as a UE host, facing a node under test."""
+"""The suite as a UE, facing a node under test, whatever lies between them."""
 
-from collections.abc import Iterable
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
 
 from protocol import messages as m
 from protocol import records as r
 from protocol.errors import DecodeError
-from protocol.ran.paging import paged_tmsi
+from protocol.ran import bssmap
+from protocol.ran.interfaces import INTERFACES
 from tools.conformance.bench import Bench, show
-from tools.conformance.peer import Failure, Peer
+from tools.conformance.outcomes import Failure, Moot, NotRun
+
+HOLD = 60
+"""How long a node may keep a connection that it no longer needs, or pause between rounds."""
+# MM Information, EMM Information, and a Configuration Update Command with no identity.
+_NEWS = (b"\x05\x32", b"\x07\x61", b"\x7e\x00\x54")
 
 
 class NodeBench(Bench):
-    """`connect` and `release` set `connected` and `released_at`; their order is left free."""
+    """While `attentive`, it answers each identity request and reallocation, as a UE would.
 
-    def __init__(self, peer: Peer, core: str) -> None:
-        super().__init__(peer, core)
-        self.cell = 0
+    `linked` holds from an uplink message to the release, `connected` from `connect` on.
+    """
+
+    def __init__(self, core: str, slack: float, tacs: Sequence[int]) -> None:
+        super().__init__(core, slack)
+        self.tacs, self.plmn, self.cell = tacs, m.HOME_PLMN, 0
         self.identity: m.TempId | None = None
-        self.connected = self.busy = False
+        self.areas: tuple[m.Tai, ...] = ()
+        self.last_area: m.Tai | None = None
+        self.attentive = True
+        self.identified = self.linked = self.connected = False
         self.released_at: float | None = None
-        self.deadline: float | None = None
 
+    @abstractmethod
+    def tell(self, record: r.Up) -> None:
+        """Hand the node a record. Its replies go through `_take`."""
+
+    @abstractmethod
+    def rest(self) -> None:
+        """See that the UE is idle."""
+
+    @abstractmethod
     def become(self, number: int, identity: m.TempId | None = None) -> None:
-        """Speak for another UE. The one before must have no deadline."""
-        self.ue, self.identity = m.FIRST_IMSI + number, identity
-        self.note(f"as IMSI {self.imsi.digits}")
+        """Speak for another UE. The one before must be idle."""
 
     @property
     def imsi(self) -> m.Imsi:
         return m.Imsi(f"{self.ue:015d}")
 
     @property
-    def temp(self) -> m.TempId:
-        if self.identity is None:
+    def own(self) -> m.Imsi | m.TempId:
+        """The UE's best identity. Only an MSC may leave it with its IMSI."""
+        if self.identity is None and self.core != "2g":
             raise Failure("a temporary identity from the node", "none")
-        return self.identity
+        return self.identity or self.imsi
+
+    @property
+    def far(self) -> int:
+        """The first of two cells in the area that is farthest from cell 0."""
+        if self.tacs[-1] == self.tacs[0]:
+            raise NotRun("it needs a second tracking area")
+        return self.tacs.index(self.tacs[-1])
+
+    def request(self, kind: m.Kind, identity: m.Imsi | m.TempId | None = None) -> m.RegisterRequest:
+        identity = identity or self.identity or self.imsi
+        if isinstance(identity, m.Imsi):
+            return m.RegisterRequest("mobility" if self.core == "2g" else kind, identity)
+        return m.RegisterRequest(kind, identity, self.last_area)
 
     def uplink(self, message: m.Message | bytes, *scheme: bytes) -> r.Uplink:
         tmsi = self.identity.tmsi if self.identity else None
         return r.Uplink(self.ue, self.now, self.cell, self.octets(message), tmsi, scheme)
 
     def send(self, message: m.Message | bytes, *scheme: bytes, cell: int | None = None) -> None:
-        self.cell = self.cell if cell is None else cell
+        self.cell, self.linked = self.cell if cell is None else cell, True
         self.tell(self.uplink(message, *scheme))
 
     def call(self, seconds: float = 30) -> None:
         self.tell(r.Call(self.ue, self.now, seconds))
 
-    def tell(self, record: r.Up, repeat: bool = False) -> None:
-        self._log(record)
-        replies = self.peer.exchange([record], repeat).records
-        for reply in replies:
-            if (reply.ue, reply.time) != (record.ue, record.time):
-                raise Failure("a reply with the request's UE and time", show(reply))
-            if isinstance(reply, r.Downlink | r.Page):
-                self.inbox.append(self._log(reply))
-            elif not isinstance(reply, r.Wait):
-                self._log(reply)
-                self.connected = isinstance(reply, r.Connect)
-                self.released_at = self.released_at if self.connected else self.now
-        waits = [reply for reply in replies if isinstance(reply, r.Wait)]
-        if len(waits) != 1 or waits[0] is not replies[-1]:
-            raise Failure("one wait, at the end of the reply", show(replies))
-        self.deadline, self.busy = waits[0].deadline, waits[0].busy
+    def complete(self, accept: m.RegisterAccept) -> None:
+        """Take what an accept gives, and confirm it if that is due."""
+        self.take(accept)
+        if accept.identity is not None or accept.initial:
+            self.send(m.Complete("initial" if accept.initial else "update"))
 
-    def _advance(self, until: float) -> None:
-        if self.deadline is None or self.deadline > until:
-            self.now = until
-        else:
-            self.now = max(self.now, self.deadline)
-            self.tell(r.Tick(self.ue, self.now))
+    def take(self, accept: m.RegisterAccept) -> None:
+        self.identity, self.areas = accept.identity or self.identity, accept.tai_list or self.areas
+        self.last_area = m.Tai(self.tacs[self.cell], self.plmn)
 
     def accepted(self) -> m.RegisterAccept:
-        """Expect an accept, and complete it if it gives an identity."""
+        """Expect an accept, complete it, and go idle."""
         accept = self.expect(m.RegisterAccept)
-        if accept.identity is not None:
-            self.identity = accept.identity
-            self.send(m.Complete("initial" if accept.initial else "update"))
+        self.complete(accept)
+        self.rest()
         return accept
 
     def attach(self, cell: int = 0) -> m.RegisterAccept:
-        self.send(m.RegisterRequest("initial", self.identity or self.imsi), cell=cell)
+        self.send(self.request("initial"), cell=cell)
         return self.accepted()
 
     def update(self, cell: int, kind: m.Kind = "mobility") -> m.RegisterAccept:
-        self.send(m.RegisterRequest(kind, self.temp), cell=cell)
+        self.send(self.request(kind, self.own), cell=cell)
         return self.accepted()
 
-    def pages(self, page: r.Page, identity: m.TempId | None = None) -> set[int]:
-        """The cells in which a page names the UE."""
-        tmsi = (identity or self.temp).tmsi
-        try:
-            return {
-                c
-                for data, cells in page.parts
-                if paged_tmsi(self.core, data) == tmsi
-                for c in cells
-            }
-        except DecodeError as error:
-            raise Failure("a valid paging message", str(error)) from None
+    def offered(self) -> m.RegisterAccept:
+        """Update from afar. Returns the accept, not yet completed, if it has a new identity."""
+        self.send(self.request("mobility", self.own), cell=self.far)
+        accept = self.expect(m.RegisterAccept)
+        if accept.identity in (None, self.identity):
+            self.complete(accept)
+            raise Moot("the accept of an update has no new identity")
+        return accept
 
-    def paged_in(self, cell: int, identity: m.TempId | None = None) -> None:
+    def paged_in(self, cell: int) -> None:
         """Let rounds pass until one names the UE in this cell."""
-        for _ in range(50):
-            self._run(self.now + 60)
-            if not self.inbox:
+        reached: set[int] = set()
+        for _ in range(200):
+            if not (page := self.next_page()):
                 break
-            if cell in self.pages(self.expect(r.Page), identity):
+            reached |= self._cells_paged(page)
+            if cell in reached:
+                self.ignore(r.Page, self.grace)  # The rest of the round.
                 return
-        who = show(identity or self.temp)
-        raise Failure(f"a page for {who} in cell {cell}", "no such page before paging ended")
+        areas = sorted({self.tacs[each] for each in reached if 0 <= each < len(self.tacs)})
+        got = f"pages only in cells {sorted(reached)}, of TA {show(areas)[1:-1]}"
+        raise Failure(
+            f"a page for {show(self.own)} in cell {cell}, of TA {self.tacs[cell]}",
+            got if reached else "no page for it",
+        )
+
+    def next_page(self) -> r.Page | None:
+        self._run(self.now + HOLD)
+        return self.expect(r.Page) if self.inbox else None
 
     def answer(self, cell: int | None = None, paged: bool = True) -> None:
         """Send a service request, and require the connection."""
-        self.send(m.ServiceRequest(paged, self.temp), cell=cell)
+        self.send(m.ServiceRequest(paged, self.own), cell=cell)
         if self.core == "5g" or (self.core == "2g" and not paged):
             self.expect(m.ServiceAccept)
-        if command := self.maybe(m.Reallocation):
-            self.identity = command.identity
-            self.send(m.Complete("reallocation"))
+        self._run(self.now + self.patience, lambda: self.connected)
         self.require(self.connected, "connect", self.inbox[0].text if self.inbox else "nothing")
 
     def reachable(self, cell: int | None = None) -> None:
@@ -126,7 +148,49 @@ class NodeBench(Bench):
         self.paged_in(self.cell if cell is None else cell)
         self.answer(cell)
 
-    def covers(self, accept: m.RegisterAccept, tacs: Iterable[int]) -> None:
-        wanted = [m.Tai(tac) for tac in tacs]
-        listed = accept.tai_list
-        self.require(set(wanted) <= set(listed), f"a list that holds {show(wanted)}", listed)
+    def holds(self, cells: Iterable[int]) -> None:
+        wanted = [m.Tai(self.tacs[cell], self.plmn) for cell in cells]
+        self.require(
+            set(wanted) <= set(self.areas), f"a list that holds {show(wanted)}", self.areas
+        )
+
+    def _take(self, reply: r.Downlink | r.Page | r.Connect | r.Release) -> None:
+        arrival = self._log(reply)
+        if isinstance(reply, r.Downlink | r.Page):
+            self.inbox.append(arrival)
+        else:
+            self.linked = self.connected = isinstance(reply, r.Connect)
+            self.released_at = self.released_at if self.connected else reply.time
+
+    def _attend(self) -> None:
+        for _ in range(20):
+            item = self.inbox[0].item if self.inbox else None
+            if isinstance(item, r.Downlink) and item.message.startswith(_NEWS):
+                self.inbox.popleft()
+            elif not (self.attentive and isinstance(item, m.IdentityRequest | m.Reallocation)):
+                return
+            elif isinstance(item, m.Reallocation):
+                self.inbox.popleft()
+                self.identity, self.areas = item.identity, item.tai_list or self.areas
+                self.send(m.Complete("reallocation"))
+            else:
+                self.inbox.popleft()
+                self.identified = True
+                self.send(m.IdentityResponse(self.imsi))
+        raise Failure("an end to identity requests and reallocations", "20 in a row")
+
+    def _cells_paged(self, page: r.Page) -> set[int]:
+        try:
+            return {cell for data, cells in page.parts if self._names_us(data) for cell in cells}
+        except DecodeError as error:
+            raise Failure("a valid paging message", str(error)) from None
+
+    def _names_us(self, data: bytes) -> bool:
+        own = self.own
+        if self.core == "2g":  # The IMSI is always there, and counts only without a TMSI.
+            tmsis = [value for key, _, value in bssmap.elements(data) if key == bssmap.TMSI]
+            return not tmsis or (isinstance(own, m.TempId) and own.tmsi.to_bytes(4) in tmsis)
+        named = INTERFACES[self.core].decode(data).identity
+        if isinstance(named, m.TempId) and isinstance(own, m.TempId):
+            return named.tmsi == own.tmsi
+        return named == self.imsi

@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 
 from protocol import frames
 from protocol import records as r
-from protocol.errors import DecodeError, IdlemodeError
+from protocol.errors import DecodeError
 from tools.conformance import control
 from tools.conformance.bus import Bus
+from tools.conformance.outcomes import Failure, TargetError
 
 T = TypeVar("T")
 
@@ -18,18 +19,6 @@ RESEND_S = 1.0
 LAST_LOOK_S = 0.02
 MAX_CHATTER = 200
 """The most publishes that a target may make while one answer is awaited."""
-
-
-class TargetError(IdlemodeError):
-    """The target is absent, silent or babbling, so no further case can run."""
-
-
-class Failure(Exception):
-    """A case did not see what it requires."""
-
-    def __init__(self, expected: str, got: str) -> None:
-        super().__init__(f"expected {expected}; got {got}")
-        self.expected, self.got = expected, got
 
 
 class Peer:

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from protocol.errors import IdlemodeError
-from tools.conformance.bench import Step
+from tools.conformance.bench import Bench, Step
 from tools.conformance.bus import mqtt_bus
 from tools.conformance.catalogue import Case
-from tools.conformance.node_bench import NodeBench
-from tools.conformance.peer import Failure, Peer
+from tools.conformance.host_bench import HostBench
+from tools.conformance.outcomes import Failure, Moot, NotRun
+from tools.conformance.peer import Peer
 from tools.conformance.ue_bench import UeBench
 from tools.runner.broker import embedded_broker
 
@@ -25,7 +26,7 @@ class Result:
 
     case: Case
     core: str
-    verdict: Literal["passed", "failed", "unsupported"]
+    verdict: Literal["passed", "failed", "unsupported", "not run"]
     expected: str = ""
     got: str = ""
     steps: list[Step] = field(default_factory=list)
@@ -40,16 +41,23 @@ def run_case(peer: Peer, case: Case, core: str) -> Result:
     if missing := lacking if core in declared.cores else (core,):
         reason = f"the target does not declare {', '.join(missing)}"
         return Result(case, core, "unsupported", got=reason, missing=missing)
-    bench = NodeBench(peer, core) if case.role == "node" else UeBench(peer, core)
-    result = Result(case, core, "passed", steps=bench.steps)
+    return play(case, HostBench(peer, core) if case.role == "node" else UeBench(peer, core))
+
+
+def play(case: Case, bench: Bench) -> Result:
+    result = Result(case, bench.core, "passed", steps=bench.steps)
     started = time.monotonic()
     try:
-        bench.reset(case.periodic, case.needs)
+        bench.reset(case.periodic, case.needs + case.wishes)
         bench.inbox.clear()  # What the last case left unsaid is not this one's concern.
         case.play(bench)
         bench.quiet()
     except Failure as failure:
         result.verdict, result.expected, result.got = "failed", failure.expected, failure.got
+    except Moot as choice:
+        result.got = str(choice)
+    except NotRun as lack:
+        result.verdict, result.got = "not run", str(lack)
     except IdlemodeError as error:
         result.verdict, result.expected, result.got = "failed", "an answer", str(error)
         result.fatal = True

@@ -23,7 +23,10 @@ from tools.conformance.bus import Publish, mqtt_bus
 from tools.conformance.control import Answer, Request
 from ue_agent.phone import Phone, Surroundings
 
-_SHARED = ("calls", "detach", "errors", "identification", "lists", "paging", "periodic", "rejects")
+_SHARED = (
+    *("calls", "detach", "errors", "identification", "lists", "network-detach", "paging"),
+    *("periodic", "rejects", "reports", "retries", "umb"),
+)
 
 
 class Target(ABC):
@@ -63,7 +66,7 @@ class Target(ABC):
 
 class NodeTarget(Target):
     role = "node"
-    features = (*_SHARED, "retries", "reports", "umb")
+    features = _SHARED
 
     def __init__(self, network: str) -> None:
         super().__init__(network, frames.up_topic(network, "+"))
@@ -80,8 +83,13 @@ class NodeTarget(Target):
         cells = range(len(request.tacs))
         row = Topology([str(c) for c in cells], request.tacs, [(1000.0 * c, 0.0) for c in cells])
         scheme = "neighbours+last-cell" if "lists" in request.use else "static+last-cell"
-        reports = "reports" in request.use
-        setup = Setup(row, request.core, periodic=request.periodic, report_cells=reports)
+        setup = Setup(
+            row,
+            request.core,
+            periodic=request.periodic,
+            report_cells="reports" in request.use,
+            reallocate="reallocation" in request.use,
+        )
         self.node = Node(setup, parse_scheme("pbs" if "umb" in request.use else scheme))
         return self._done()
 
@@ -92,7 +100,7 @@ class NodeTarget(Target):
 
 class UeTarget(Target):
     role = "ue"
-    features = (*_SHARED, "retries", "reports", "umb", "reallocation", "coverage", "handover")
+    features = (*_SHARED, "reallocation", "coverage", "handover")
 
     def __init__(self, network: str) -> None:
         super().__init__(network, frames.down_topic(network, "ue"))

@@ -8,7 +8,8 @@ from protocol import records as r
 from protocol.ran.paging import encode_page
 from tools.conformance import control
 from tools.conformance.bench import TACS, Bench, cell_in
-from tools.conformance.peer import Failure, Peer
+from tools.conformance.outcomes import Failure
+from tools.conformance.peer import Peer
 
 FIRST, SECOND = m.TempId(0x0A000001), m.TempId(0x0B000002)
 
@@ -17,14 +18,16 @@ class UeBench(Bench):
     """A node speaks only in reply, so records for the UE wait for the tick that `poll` asks for."""
 
     def __init__(self, peer: Peer, core: str) -> None:
-        super().__init__(peer, core)
+        super().__init__(core, peer.declared.slack)
+        self.peer = peer
         self.cell = self.periodic = 0
         self._queued: list[r.Down] = []
         peer.on_record = self._answer
 
     def reset(self, periodic: int, use: tuple[str, ...]) -> None:
         self.periodic = periodic
-        super().reset(periodic if self.core == "2g" else 0, use)
+        broadcast = periodic if self.core == "2g" else 0
+        self.peer.ask("reset", core=self.core, tacs=TACS, periodic=broadcast, use=use, ue=self.ue)
 
     def switch_on(self, cell: int = 0) -> None:
         self.cell = cell
@@ -52,6 +55,16 @@ class UeBench(Bench):
     def release(self) -> None:
         self._deliver(r.Release(self.ue, self.now))
 
+    def refuse(self, message: m.Message) -> None:
+        """Send a reject. A UE may act at once, or await the release (T3240, T3440, T3540)."""
+        self.send(message)
+        self.let_go()
+
+    def let_go(self) -> None:
+        self._attend()
+        if not self.inbox:
+            self.release()
+
     def connect(self, paged: bool = True) -> None:
         """Take a service request."""
         if self.core == "5g" or (self.core == "2g" and not paged):
@@ -73,9 +86,9 @@ class UeBench(Bench):
     ) -> None:
         """Accept a request, by default for the present area alone, and release the UE."""
         areas = tuple(map(m.Tai, tacs)) or (m.Tai(TACS[self.cell]),)
-        timer = self.periodic if initial else periodic
+        timer = self.periodic if periodic is None else periodic
         self.send(m.RegisterAccept(initial, areas, timer, identity), *scheme)
-        if identity is not None:
+        if identity is not None or (initial and self.core == "4g"):
             self.completed("initial" if initial else "update")
         self.release()
 
@@ -86,10 +99,28 @@ class UeBench(Bench):
         else:
             self.expect(m.Complete)
 
+    def attaches(self, identity: m.Imsi | m.TempId, after: float = 0) -> m.RegisterRequest:
+        """A 2G phone that has only its IMSI has no stored area, and so makes a normal update."""
+        normal = self.core == "2g" and isinstance(identity, m.Imsi)
+        kind = "mobility" if normal else "initial"
+        return self.expect(m.RegisterRequest, after, kind=kind, identity=identity)
+
     def attach(self, *scheme: bytes, tacs: Iterable[int] = ()) -> None:
+        """The form of the request is left to the cases that are about it."""
         self.switch_on()
         self.expect(m.RegisterRequest)
         self.accept(*scheme, tacs=tacs, identity=FIRST, initial=True)
+
+    def in_a_call(self) -> None:
+        self.attach()
+        self.page()
+        self.expect(m.ServiceRequest)
+        self.connect()
+
+    def powers_off(self) -> None:
+        """A UE may repeat its detach for 5 s: TS 24.301 5.5.2.2.1."""
+        self.switch_off()
+        self.ignore(m.DetachRequest, 5)
 
     def updating(self) -> None:
         """Attach in TA 1, then enter TA 2 and leave the request open."""
@@ -119,6 +150,11 @@ class UeBench(Bench):
                 arrival = type(arrival)(record.time, r.Record(record.ue, record.time), text, record)
             self.inbox.append(arrival)
         return [*replies, r.Wait(record.ue, record.time, None, False)]
+
+    def _attend(self) -> None:
+        """A UE may give its connection up by itself, as when a timer ends."""
+        while self.inbox and isinstance(self.inbox[0].item, r.LinkLost):
+            self.inbox.popleft()
 
     def _advance(self, until: float) -> None:
         speed = self.peer.declared.speed

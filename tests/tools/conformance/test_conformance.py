@@ -2,9 +2,9 @@
 
 import ast
 import json
-import re
 import struct
 import time
+from functools import cache
 from typing import get_args
 from xml.etree import ElementTree
 
@@ -13,15 +13,17 @@ from typer.testing import CliRunner
 
 from protocol import frames
 from protocol.nas import CORES
+from tests.support.allowed_targets import ALLOWED
 from tests.support.broken_bus import NETWORK, MemoryBus, verdicts
 from tests.support.broken_targets import BROKEN
 from tests.support.paths import ROOT
 from tools.cli.main import app
 from tools.conformance import control, report
 from tools.conformance.catalogue import CASES, select
-from tools.conformance.peer import Peer, TargetError
+from tools.conformance.outcomes import TargetError
+from tools.conformance.peer import Peer
 from tools.conformance.suite import run_case
-from tools.conformance.targets import NodeTarget, UeTarget, serving
+from tools.conformance.targets import OURS, NodeTarget, UeTarget, serving
 from tools.runner.broker import embedded_broker
 
 GUIDE = (ROOT / "docs/interfaces/conformance.md").read_text(encoding="utf-8")
@@ -30,6 +32,11 @@ RUNS = select(control.ROLES, CORES)
 
 def command(*arguments):
     return CliRunner().invoke(app, ["conformance", *map(str, arguments)])
+
+
+@cache
+def our_ladders(role):
+    return [each.steps for each in verdicts(OURS[role])]
 
 
 @pytest.fixture(scope="module")
@@ -61,15 +68,23 @@ def test_ours_pass_through_a_broker(tmp_path):
 
 @pytest.mark.parametrize("fault", BROKEN)
 def test_fault_is_caught_on_every_core(fault):
-    target, names = BROKEN[fault]
-    results = verdicts(target, *names)
+    target, names, cores = BROKEN[fault]
+    results = verdicts(target, *names, cores=cores)
     assert {each.case.name for each in results} == set(names)
     assert {(each.verdict, each.fatal) for each in results} == {("failed", False)}
 
 
 def test_every_case_has_a_fault_that_it_catches():
-    assert {name for _, names in BROKEN.values() for name in names} == set(CASES)
-    assert len(CASES) >= 60 and len(BROKEN) >= 30
+    caught = {(n, core) for _, names, cores in BROKEN.values() for n in names for core in cores}
+    assert {(case.name, core) for case, core in RUNS} - caught == set()
+
+
+@pytest.mark.parametrize("choice", ALLOWED)
+def test_another_allowed_choice_passes_everything(choice):
+    target = ALLOWED[choice]
+    results = verdicts(target)
+    assert [report.explain(each) for each in results if each.verdict != "passed"] == []
+    assert [each.steps for each in results] != our_ladders(target.role), "it is no variant"
 
 
 def test_failure_is_explained(broker, tmp_path):
@@ -78,7 +93,8 @@ def test_failure_is_explained(broker, tmp_path):
     with serving(broker, target):
         done = command("cause-9", "--target", "ue", "--core", "4g", *options)
     assert done.exit_code == 1
-    assert re.search(r"```text\n(FAILED.*?)```", GUIDE, re.DOTALL)[1] in done.stdout
+    assert "source:      TS 24.301 5.5.3.2.5" in done.stdout
+    assert "0  |<------|  TrackingAreaUpdateReject(initial=False, cause=9)" in done.stdout
     assert done.stdout.endswith("2 passed, 1 failed, 0 unsupported\n")
     assert "requirement:" in ElementTree.parse(junit).find(".//failure").text
 
@@ -197,6 +213,11 @@ def test_cited_sections_exist():
 def test_guide_names_every_operation_and_feature():
     for word in {*get_args(control.Op), *(need for case in CASES.values() for need in case.needs)}:
         assert f"| `{word}` |" in GUIDE
+
+
+def test_the_docs_count_the_cases():
+    nodes = sum(case.role == "node" for case in CASES.values())
+    assert f"{len(CASES)} cases, {nodes} for a node and {len(CASES) - nodes} for a UE" in GUIDE
 
 
 def test_only_the_adapter_imports_our_ends():

@@ -12,7 +12,7 @@ DAY = (HOME, WORK, SHOP)
 
 
 def _register(n: NodeBench, asked: s.UmbRegistration, outcome: s.Outcome, value: int) -> None:
-    n.send(m.RegisterRequest("mobility", n.temp), s.encode(asked))
+    n.send(m.RegisterRequest("mobility", n.own), s.encode(asked))
     n.accepted()
     answer, wanted = n.beside(s.UmbAnswer), s.UmbAnswer(outcome, value)
     n.require(answer == wanted, str(wanted), answer)
@@ -28,7 +28,7 @@ def reports_asked_for(n: NodeBench) -> None:
     """The node asks for visited-cell reports at attach, and accepts an update that has one."""
     n.attach()
     n.require(n.beside(s.SchemeParameters).report_cells, "bit 1 set", "bit 1 clear")
-    n.send(m.RegisterRequest("mobility", n.temp), bytes.fromhex("1f 02 01 05 14 00"), cell=20)
+    n.send(m.RegisterRequest("mobility", n.own), bytes.fromhex("1f 02 01 05 14 00"), cell=20)
     n.accepted()
 
 

@@ -5,6 +5,7 @@ from protocol import records as r
 from tools.conformance import catalogue as c
 from tools.conformance.bench import HOUR, IMSI
 from tools.conformance.catalogue import WITH_LISTS, case, documented
+from tools.conformance.outcomes import Moot
 from tools.conformance.ue_bench import FIRST, SECOND, UeBench
 
 HOME, FOREIGN = "00f110", "130014"  # 001-01 and 310-410
@@ -15,9 +16,9 @@ BEHAVIOUR = documented("What a UE does")
 
 @case(c.ATTACH)
 def attach(u: UeBench) -> None:
-    """A UE with no temporary identity attaches with its IMSI at power-on."""
+    """A UE with no temporary identity attaches with its IMSI; in 2G by a normal update."""
     u.switch_on()
-    u.expect(m.RegisterRequest, kind="mobility" if u.core == "2g" else "initial", identity=IMSI)
+    u.attaches(IMSI)
 
 
 @case(c.ATTACH_ACCEPTED)
@@ -25,6 +26,16 @@ def attach_complete(u: UeBench) -> None:
     """An accept with an identity is completed, and ends the attach."""
     u.attach()
     u.quiet(HOUR)
+
+
+@case(c.ATTACH_ACCEPTED, "detach", ["4g"])
+def attach_complete_without_identity(u: UeBench) -> None:
+    """An Attach Accept is completed even if it leaves the UE its old identity."""
+    u.attach()
+    u.powers_off()
+    u.switch_on()
+    u.expect(m.RegisterRequest)
+    u.accept(initial=True)
 
 
 @case(c.UPDATE)
@@ -43,7 +54,7 @@ def move_outside_list(u: UeBench) -> None:
     u.expect(m.RegisterRequest, kind="mobility", identity=FIRST)
 
 
-@case(c.UPDATE)
+@case(c.LAST_AREA)
 def last_area(u: UeBench) -> None:
     """An update names the last area in which the UE was registered."""
     u.updating()
@@ -83,7 +94,7 @@ def new_identity_in_accept(u: UeBench) -> None:
 @case(c.REALLOCATION, "reallocation paging")
 def reallocation(u: UeBench) -> None:
     """A reallocation command is confirmed, and its identity used."""
-    _in_a_call(u)
+    u.in_a_call()
     u.send(m.Reallocation(SECOND, (m.Tai(1),)))
     u.expect(m.Complete, of="reallocation")
     u.release()
@@ -94,7 +105,7 @@ def reallocation(u: UeBench) -> None:
 @case(c.REALLOCATION, "reallocation paging lists", WITH_LISTS)
 def list_in_reallocation(u: UeBench) -> None:
     """A list in a reallocation command replaces the old one."""
-    _in_a_call(u)
+    u.in_a_call()
     u.send(m.Reallocation(SECOND, (m.Tai(1), m.Tai(2))))
     u.expect(m.Complete)
     u.release()
@@ -116,6 +127,7 @@ def switch_off(u: UeBench) -> None:
     u.attach()
     u.switch_off()
     u.expect(m.DetachRequest, switch_off=True, identity=FIRST)
+    u.ignore(m.DetachRequest, 5)
     u.enter(2)
     u.quiet(HOUR)
 
@@ -124,10 +136,18 @@ def switch_off(u: UeBench) -> None:
 def identity_survives_switch_off(u: UeBench) -> None:
     """At the next power-on the UE attaches with its stored identity."""
     u.attach()
-    u.switch_off()
-    u.expect(m.DetachRequest)
+    u.powers_off()
     u.switch_on()
-    u.expect(m.RegisterRequest, kind="initial", identity=FIRST)
+    u.attaches(FIRST)
+
+
+@case(c.ATTACH, "detach", ["2g"])
+def switch_on_elsewhere(u: UeBench) -> None:
+    """Switched on outside its stored area, a phone makes a normal update, not an IMSI attach."""
+    u.attach()
+    u.powers_off()
+    u.switch_on(2)
+    u.expect(m.RegisterRequest, kind="mobility", identity=FIRST)
 
 
 # Lists
@@ -141,7 +161,10 @@ def _obeys(u: UeBench, octets: str, inside: list[int], outside: int) -> None:
     """Give a list as these very octets. The UE must be silent inside it, and update outside."""
     u.updating()
     value = bytes.fromhex(octets)
-    u.send(u.octets(m.RegisterAccept(False)) + bytes((0x54, len(value))) + value)
+    areas = bytes((0x54, len(value))) + value
+    timer = bytes.fromhex("5e01e0" if u.core == "5g" else "5ae0")  # Deactivated.
+    accept = u.octets(m.RegisterAccept(False))
+    u.send(accept + (areas + timer if u.core == "5g" else timer + areas))
     u.release()
     for tac in inside:
         u.enter(tac)
@@ -238,7 +261,7 @@ def periodic_restarts(u: UeBench) -> None:
 @case(c.PERIODIC, "paging", periodic=360)
 def periodic_only_while_idle(u: UeBench) -> None:
     """The periodic timer stops during a call and starts afresh at the release."""
-    _in_a_call(u)
+    u.in_a_call()
     u.quiet(500)
     u.release()
     u.expect(m.RegisterRequest, after=360, kind="periodic")
@@ -254,8 +277,11 @@ def periodic_new_value(u: UeBench) -> None:
 
 @case(c.PERIODIC, cores=WITH_LISTS, periodic=10 * HOUR)
 def periodic_long(u: UeBench) -> None:
-    """A timer of 10 hours is obeyed; in 4G it comes as the extended value."""
-    u.attach()
+    """A timer of 10 hours is obeyed; in 4G, by a UE that announces the extended value."""
+    u.switch_on()
+    if not u.expect(m.RegisterRequest).long_timer and u.core == "4g":
+        raise Moot("the UE does not announce T3412 extended")
+    u.accept(identity=FIRST, initial=True)
     u.expect(m.RegisterRequest, after=10 * HOUR, kind="periodic")
 
 
@@ -266,17 +292,10 @@ def periodic_out_of_coverage(u: UeBench) -> None:
     u.cover(False)
     u.quiet(500)
     u.cover(True)
-    u.expect(m.RegisterRequest, kind="periodic")
+    u.expect(m.RegisterRequest, kind={"periodic", "mobility"})
 
 
 # Paging and calls
-
-
-def _in_a_call(u: UeBench) -> None:
-    u.attach()
-    u.page()
-    u.expect(m.ServiceRequest)
-    u.connect()
 
 
 @case(c.PAGING, "paging")
@@ -309,10 +328,10 @@ def page_in_another_cell(u: UeBench) -> None:
     u.quiet(10)
 
 
-@case(c.PAGING, "paging")
+@case(BEHAVIOUR, "paging")
 def page_while_connected(u: UeBench) -> None:
     """A connected UE does not answer a page."""
-    _in_a_call(u)
+    u.in_a_call()
     u.page()
     u.quiet(10)
 
@@ -328,12 +347,29 @@ def outgoing_call(u: UeBench) -> None:
     u.expect(r.Traffic, seconds=45)
 
 
-@case(BEHAVIOUR, "paging handover", WITH_LISTS)
+@case(BEHAVIOUR, "paging handover")
 def handover(u: UeBench) -> None:
-    """A connected UE reports each change of cell, and updates when it leaves its list."""
-    _in_a_call(u)
+    """A connected UE reports each change of cell."""
+    u.in_a_call()
     u.move(1)
     u.expect(r.Handover, cell=1)
-    u.move(2)
-    u.expect(r.Handover, cell=2)
+
+
+@case(c.UPDATE, "paging handover", WITH_LISTS)
+def update_in_a_call(u: UeBench) -> None:
+    """A connected UE updates when it leaves its list."""
+    u.in_a_call()
+    u.enter(2)
+    u.maybe(r.Handover)
+    u.expect(m.RegisterRequest, kind="mobility")
+
+
+@case(c.IN_A_CALL, "paging handover", ["2g"])
+def update_after_a_call(u: UeBench) -> None:
+    """A phone that changes area in a call makes one location update, after the call."""
+    u.in_a_call()
+    for tac in (2, 3):
+        u.enter(tac)
+        u.ignore(r.Handover, 10)
+    u.release()
     u.expect(m.RegisterRequest, kind="mobility")

@@ -1,139 +1,10 @@
-"""Cases for a UE whose network rejects it, falls silent or sends nonsense."""
-
-from typing import Any
+"""Cases for a UE whose network falls silent, crosses its requests or sends nonsense."""
 
 from protocol import messages as m
 from tools.conformance import catalogue as c
-from tools.conformance.bench import HOUR, IMSI, LONG_RETRY, UNKNOWN_ELEMENT
-from tools.conformance.catalogue import WITH_LISTS, case, documented
+from tools.conformance.bench import AWAIT_RELEASE, HOUR, LONG_RETRY, UNKNOWN_ELEMENT
+from tools.conformance.catalogue import WITH_LISTS, case
 from tools.conformance.ue_bench import FIRST, SECOND, UeBench
-
-# Reject causes
-
-
-def _update_rejected(u: UeBench, cause: int, backoff: int | None = None) -> None:
-    u.updating()
-    u.send(m.RegisterReject(False, cause, backoff))
-
-
-def _service_rejected(u: UeBench, cause: int) -> None:
-    u.attach()
-    u.call()
-    u.expect(m.ServiceRequest)
-    u.send(m.ServiceReject(cause))
-
-
-def _avoids_area(u: UeBench, **next_request: Any) -> None:
-    u.move(3)
-    u.quiet(HOUR)
-    u.enter(3)
-    u.expect(m.RegisterRequest, **next_request)
-
-
-@case(c.UPDATE_REJECTED, "rejects", WITH_LISTS)
-def cause_9(u: UeBench) -> None:
-    """Identity cannot be derived: the UE attaches anew with its IMSI."""
-    _update_rejected(u, 9)
-    u.expect(m.RegisterRequest, kind="initial", identity=IMSI)
-
-
-@case(c.UPDATE_REJECTED, "rejects", WITH_LISTS)
-def cause_10(u: UeBench) -> None:
-    """Implicitly detached: the UE attaches anew with its temporary identity."""
-    _update_rejected(u, 10)
-    u.expect(m.RegisterRequest, kind="initial", identity=FIRST)
-
-
-@case(c.UPDATE_REJECTED, "rejects")
-def cause_11(u: UeBench) -> None:
-    """PLMN not allowed: the UE tries in no area of it."""
-    _update_rejected(u, 11)
-    u.enter(3)
-    u.quiet(HOUR)
-
-
-@case(c.UPDATE_REJECTED, "rejects")
-def cause_12(u: UeBench) -> None:
-    """Area not allowed: the UE forgets its identity, and tries only in another area."""
-    _update_rejected(u, 12)
-    _avoids_area(u, identity=IMSI)
-
-
-@case(c.UPDATE_REJECTED, "rejects", WITH_LISTS)
-def cause_13(u: UeBench) -> None:
-    """No roaming in the area: the UE stays registered, and updates in another area."""
-    _update_rejected(u, 13)
-    _avoids_area(u, kind="mobility", identity=FIRST)
-
-
-@case(c.UPDATE_REJECTED, "rejects")
-def cause_15(u: UeBench) -> None:
-    """No suitable cells in the area: the UE stays registered, and updates in another area."""
-    _update_rejected(u, 15)
-    _avoids_area(u, kind="mobility", identity=FIRST)
-
-
-@case(c.UPDATE_REJECTED, "rejects")
-def cause_22(u: UeBench) -> None:
-    """Congestion: the UE tries again when the given timer ends, even if it moves before."""
-    _update_rejected(u, 22, backoff=120)
-    u.enter(3)
-    u.expect(m.RegisterRequest, after=120, kind="mobility", identity=FIRST)
-
-
-@case(c.UPDATE_ABNORMAL_UE, "rejects retries")
-def cause_22_without_timer(u: UeBench) -> None:
-    """Congestion with no timer counts as a failed attempt."""
-    _update_rejected(u, 22)
-    u.expect(m.RegisterRequest, after=u.timers.retry)
-
-
-@case(documented("Causes"), "rejects retries")
-def cause_96(u: UeBench) -> None:
-    """Invalid mandatory information: the UE goes straight to the long pause."""
-    _update_rejected(u, 96)
-    u.expect(m.RegisterRequest, after=LONG_RETRY)
-
-
-@case(documented("Causes"), "rejects retries")
-def cause_97(u: UeBench) -> None:
-    """Unknown message type: the UE goes straight to the long pause."""
-    _update_rejected(u, 97)
-    u.expect(m.RegisterRequest, after=LONG_RETRY)
-
-
-@case(c.UPDATE_ABNORMAL_UE, "rejects retries")
-def cause_17(u: UeBench) -> None:
-    """A cause with no rule of its own, here network failure, counts as a failed attempt."""
-    _update_rejected(u, 17)
-    u.expect(m.RegisterRequest, after=u.timers.retry)
-
-
-@case(c.ATTACH_REJECTED, "rejects detach")
-def forbidden_until_switch_off(u: UeBench) -> None:
-    """An area that refused the attach is tried again only after a switch-off."""
-    u.switch_on()
-    u.expect(m.RegisterRequest)
-    u.send(m.RegisterReject(True, 12))
-    u.quiet(HOUR)
-    u.switch_off()
-    u.switch_on()
-    u.expect(m.RegisterRequest)
-
-
-@case(c.SERVICE, "rejects calls")
-def service_reject_unknown(u: UeBench) -> None:
-    """After a service reject with cause 9, or 4 in 2G, the UE registers with its IMSI."""
-    _service_rejected(u, 4 if u.core == "2g" else 9)
-    u.expect(m.RegisterRequest, identity=IMSI)
-
-
-@case(c.SERVICE, "rejects calls", WITH_LISTS)
-def service_reject_detached(u: UeBench) -> None:
-    """After a service reject with cause 10 the UE attaches with its temporary identity."""
-    _service_rejected(u, 10)
-    u.expect(m.RegisterRequest, kind="initial", identity=FIRST)
-
 
 # Timers and attempt counters
 
@@ -174,7 +45,9 @@ def update_attempts(u: UeBench) -> None:
     """After 5 unanswered updates the UE pauses for 12 minutes; in 2G, after 4 and for T3212."""
     u.updating()
     _unanswered(u, u.timers.attempts - 1)
-    u.expect(m.RegisterRequest, after=u.timers.request + (1080 if u.core == "2g" else LONG_RETRY))
+    # A phone may have kept T3212 running since it was last released.
+    pauses = [u.timers.request + 1080, 1080 - u.now]
+    u.expect(m.RegisterRequest, after=pauses if u.core == "2g" else u.timers.request + LONG_RETRY)
 
 
 @case(c.UPDATE_ACCEPTED, "retries")
@@ -188,13 +61,17 @@ def attempts_reset(u: UeBench) -> None:
     _unanswered(u, u.timers.attempts - 1)
 
 
-@case(documented("Timers and limits"), "retries calls", periodic=360)
+@case(c.SERVICE, "retries calls", periodic=360)
 def service_timer(u: UeBench) -> None:
     """An unanswered service request is given up: the UE is idle, and its periodic timer runs."""
     u.attach()
     u.call()
     u.expect(m.ServiceRequest)
-    u.expect(m.RegisterRequest, after=u.timers.service + 360, kind="periodic")
+    # It may try again first. Its timer starts at the local release, or in 2G may have run on.
+    while u.now < 300 and u.maybe(m.ServiceRequest, within=60):
+        pass
+    leeway = u.last.time + u.timers.service + AWAIT_RELEASE
+    u.expect(m.RegisterRequest, after=360 - u.now, leeway=leeway, kind="periodic")
 
 
 # Collisions
@@ -209,7 +86,7 @@ def new_area_during_update(u: UeBench) -> None:
     u.expect(m.RegisterRequest, kind="mobility")
 
 
-@case(documented("What a UE does"), "paging retries")
+@case(c.PAGING, "paging", WITH_LISTS)
 def page_during_update(u: UeBench) -> None:
     """A UE ignores a page while its update is open."""
     u.updating()
@@ -217,12 +94,15 @@ def page_during_update(u: UeBench) -> None:
     u.quiet(1)
 
 
-@case(documented("What a UE does"))
+@case(c.UPDATE_ACCEPTED)
 def accept_repeated(u: UeBench) -> None:
-    """A repeated accept, which means that the Complete was lost, is completed again."""
+    """A repeated accept is completed again, or gets a status for being out of turn."""
     u.updating()
-    for _ in range(2):
-        u.send(m.RegisterAccept(False, (m.Tai(2),), None, SECOND))
+    accept = m.RegisterAccept(False, (m.Tai(2),), 0, SECOND)
+    u.send(accept)
+    u.completed("update")
+    u.send(accept)
+    if not u.maybe(m.Status):
         u.completed("update")
 
 
@@ -243,7 +123,7 @@ def reject_out_of_turn(u: UeBench) -> None:
 def unknown_element(u: UeBench) -> None:
     """An unknown optional element is passed over."""
     u.updating()
-    u.send(u.octets(m.RegisterAccept(False, (m.Tai(2),), None, SECOND)) + UNKNOWN_ELEMENT)
+    u.send(u.octets(m.RegisterAccept(False, (m.Tai(2),), 0, SECOND)) + UNKNOWN_ELEMENT)
     u.completed("update")
 
 

@@ -8,7 +8,7 @@ from protocol.schemes import scheme_messages as s
 from protocol.schemes import umb
 from tools.conformance.bench import HOUR, TACS
 from tools.conformance.catalogue import IN_STEP, PROFILE, UMB, case, documented
-from tools.conformance.peer import Failure
+from tools.conformance.outcomes import Failure
 from tools.conformance.ue_bench import UeBench
 
 T = TypeVar("T", s.NewUmb, s.UmbChanges)
@@ -138,7 +138,7 @@ def umb_resynchronised(u: UeBench) -> None:
     commuter = _Commuter(u)
     commuter.back()
     here = TACS[u.cell]
-    u.send(m.RegisterAccept(False, (m.Tai(here),)), _answer(s.Outcome.OUT_OF_STEP, here))
+    u.send(m.RegisterAccept(False, (m.Tai(here),), 0), _answer(s.Outcome.OUT_OF_STEP, here))
     u.expect(m.RegisterRequest)
     commuter.accept(u.beside(s.NewUmb))
     u.quiet(HOUR)
