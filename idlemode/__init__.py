@@ -70,6 +70,7 @@ def run(
 
     `scheme` is text, or a pair `(update, paging)` of names or classes. `options` are scenario
     keys, such as `trace` or `calls_per_day`, and win over the file; `from_` stands for `from`.
+    `trace`, `cells` and `calls` are paths or data frames.
     `out`, `events` and `pcap` name outputs, as on the command line.
 
     Raises InputError for bad input, and IdlemodeError if the run fails.
@@ -80,9 +81,10 @@ def run(
     out, events, pcap = (_path(options.pop(key, None)) for key in ("out", "events", "pcap"))
     keys = _keys(options) | {"scheme": None if scheme is None else scheme_text(scheme, own)}
     return _perform(
-        lambda: run_with_outputs(
+        keys,
+        lambda keys: run_with_outputs(
             _path(scenario_path), keys, [], policies=own, out=out, events=events, pcap=pcap
-        )
+        ),
     )
 
 
@@ -105,9 +107,10 @@ def compare(
     own = OwnPolicies()
     names = [schemes] if isinstance(schemes, str) else [scheme_text(one, own) for one in schemes]
     return _perform(
-        lambda: compare_with_outputs(
+        _keys(options),
+        lambda keys: compare_with_outputs(
             _path(scenario_path),
-            _keys(options),
+            keys,
             [],
             schemes=",".join(names),
             policies=own,
@@ -115,7 +118,7 @@ def compare(
             tune=tune,
             sweep=_sweep_text(sweep),
             out=_path(out),
-        )
+        ),
     )
 
 
@@ -129,10 +132,18 @@ def _sweep_text(sweep: str | Mapping[str, Sequence[Any]] | None) -> str | None:
     raise InputError(f"sweep takes one key and its values, like {{'tas': [4, 8]}}, not {sweep!r}")
 
 
-def _perform(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+def _perform(
+    keys: dict[str, Any], work: Callable[[dict[str, Any]], dict[str, Any]]
+) -> dict[str, Any]:
     """An exception in a user's policy comes back as itself, without the emulator's frames."""
+    from tools.readers.text import frames_as_files
+
+    def with_frames() -> dict[str, Any]:
+        with frames_as_files(keys) as named:
+            return work(named)
+
     try:
-        return _outside_any_loop(work)
+        return _outside_any_loop(with_frames)
     except PolicyCrash as crash:
         error = crash.error or crash.with_traceback(None)
         if error is not crash and error.__traceback__ is None:  # It came from another process.

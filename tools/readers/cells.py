@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,34 +10,25 @@ from typing import Any
 from protocol.errors import InputError
 from protocol.spreadsheet import from_text
 from protocol.topology import is_area_code
+from tools.readers import looks
 from tools.readers.column import Column
-from tools.readers.numeric import is_number, read_numbers
+from tools.readers.folder import read_table
+from tools.readers.identities import name_cells
+from tools.readers.networks import choose_network
 from tools.readers.options import Options
-from tools.readers.parsing import parse_table
-from tools.readers.table import Table, skipped_note
-from tools.readers.text import read_text
-
-CELL_NAMES = (
-    *("cell", "cellid", "cid", "ci", "eci", "ecgi", "cgi", "nci", "cellname"),
-    *("loc", "location", "locationid", "tower", "towerid", "antenna", "antennaid"),
+from tools.readers.positions import (
+    Position,
+    centre,
+    position_axes,
+    project,
+    read_axis,
+    settle_positions,
+    skip_bad_positions,
 )
-CELL_DETAILS = {
-    "lon": ("celllon", "celllng", "lon", "lng", "long", "longitude"),
-    "lat": ("celllat", "lat", "latitude"),
-    "x": ("x", "xm", "easting"),
-    "y": ("y", "ym", "northing"),
-    "ta": ("ta", "tac", "trackingarea", "trackingareacode", "lac", "la", "locationarea", "area"),
-    "site": ("site", "siteid", "enb", "enbid", "enodeb", "enodebid", "gnb", "gnbid"),
-    "bsc": ("bsc", "bscid", "bscname"),
-}
+from tools.readers.table import Table, skipped_note
 
-# OpenCelliD's exports by country have no header.
-_OPENCELLID_ROW = re.compile(r"(GSM|UMTS|CDMA|LTE|NR)(,[\d.-]*){13}(\n|$)")
-_OPENCELLID_PLACES = {"radio": 0, "mcc": 1, "ta": 3, "cell": 4, "lon": 6, "lat": 7}
-_EARTH_RADIUS = 6_371_008.8
-_MOST_DEGREES = {"lon": 360, "lat": 90}
-
-Position = tuple[float, float]
+_GROUPS = ("ta", "site", "bsc")
+_WIDEST_CELL = 100_000.0  # Metres from a cell's middle to a phone in it.
 
 
 @dataclass
@@ -53,22 +43,27 @@ class Cells:
     origin: Position | None = field(default=None, compare=False)  # Of lon and lat, in radians.
     areas: list[str] | None = field(default=None, compare=False)  # As the file writes them.
     notes: list[str] = field(default_factory=list, compare=False)
+    selection: dict[str, Any] = field(default_factory=dict, compare=False)  # Of a larger list.
 
 
 def read_cells(path: Path, options: Options | None = None) -> Cells:
     """Read a cells file. The cells keep its order."""
     options = options or Options()
-    text = read_text(path)
-    aliases = {"cell": (*CELL_NAMES, "id", "name"), **CELL_DETAILS}
-    aliases |= {"radio": ("radio",), "mcc": ("mcc",)}
-    numbered = _OPENCELLID_PLACES if _OPENCELLID_ROW.match(text.head) else None
-    table = parse_table(text, aliases, ["cell"], options, numbered)
-    if options.skip_bad_rows:
-        skip_bad_cells(table)
+    table = read_table(path, "cells", options)
     if not table.lines:
         raise InputError(f"{path}: no cells below the header")
+    selection = choose_network(table, options)
+    settle_positions(table, options, of_cells=True)
+    if "cell" not in table:
+        table.columns["cell"] = Column(map(str, range(1, len(table.lines) + 1)))
+        table.notes.append(f"{path}: no 'cell' column, so the cells are numbered from 1")
+    if options.skip_bad_rows:
+        skip_bad_cells(table)
+        skip_bad_positions(table)
+        if not table.lines:
+            raise InputError(f"{path}: no cells but bad ones, such as {table.first_fault}")
     identities = table.columns["cell"]
-    qualify_names(table)
+    name_cells(table)
     cells = describe_cells(table, list(dict.fromkeys(table.filled("cell"))), options.core)
     if cells.sites is None and "radio" in table and "mcc" in table:
         rows = zip(table.columns["cell"], table.columns["radio"], identities, strict=True)
@@ -77,65 +72,32 @@ def read_cells(path: Path, options: Options | None = None) -> Cells:
         cells.sites = [first.setdefault(enbs[name], n) for n, name in enumerate(cells.names)]
     cells.names = list(map(from_text, cells.names))
     cells.notes = table.notes + skipped_note(table.skipped, table.first_fault)
+    cells.selection = selection
+    options.understood.append(table.description())
     return cells
 
 
 def skip_bad_cells(table: Table) -> None:
-    for column in ("cell", "ta", "site", "bsc"):
+    for column in ("cell", *_GROUPS):
         if column in table:
             table.skip_unless(column, map(bool, table.columns[column]))
-    for axis in position_axes(table):
-        limit = _MOST_DEGREES.get(axis, math.inf)
-        table.skip_unless(axis, (_within(value, limit) for value in table.columns[axis]))
 
 
-def _within(text: str, limit: float) -> bool:
-    try:
-        return abs(float(text)) <= limit and math.isfinite(float(text))
-    except ValueError:
-        return is_number(text)
+def describe_cells(table: Table, names: list[str], core: str, of_phones: bool = False) -> Cells:
+    """Give the named cells what the table says of them. Rows of one cell must agree.
 
-
-def qualify_names(table: Table) -> None:
-    """Name a cell AREA-ID if its id recurs in another of the operator's areas.
-
-    Under the plain heading `ta`, which is ours, such a pair is more likely a mistake.
+    With `of_phones`, positions may differ or lack: they are then the phones' own.
     """
-    if "ta" not in table or table.headings["ta"].casefold() == "ta":
-        return
-    areas, names = table.filled("ta"), table.filled("cell")
-    counts = Counter(name for _, name in set(zip(areas, names, strict=True)))
-    if shared := {name for name, count in counts.items() if count > 1}:
-        table.columns["cell"] = Column(
-            f"{area}-{name}" if name in shared else name
-            for area, name in zip(areas, names, strict=True)
-        )
-        table.notes.append(
-            f"{table.path}: cell ids in several areas, each named AREA-ID: {len(shared):,}"
-        )
-
-
-def describe_cells(table: Table, names: list[str], core: str) -> Cells:
-    """Give the named cells what the table says of them. Rows of one cell must agree."""
-    axes = position_axes(table)
-    details: dict[str, Column[Any]] = {axis: read_axis(table, axis) for axis in axes}
-    details |= {column: table.filled(column) for column in ("ta", "site", "bsc") if column in table}
-    cells = Cells(names)
-    if not details:
-        return cells
-    firsts: dict[str, tuple[Any, ...]] = {}
-    for row, values in enumerate(zip(table.columns["cell"], *details.values(), strict=True)):
-        first = firsts.setdefault(values[0], values)
-        if values != first:
-            compared = zip(details, values[1:], first[1:], strict=True)
-            column, here, there = next(each for each in compared if each[1] != each[2])
-            line = table.lines[table.columns["cell"].index(values[0])]
-            cause = f"has {column} {here!r} here but {there!r} on line {line}"
-            raise table.bad_value(row, "cell", cause)
-
-    known = {column: [firsts[name][n] for name in names] for n, column in enumerate(details, 1)}
+    cells, axes = Cells(names), position_axes(table)
+    details: dict[str, Column[Any]] = {c: table.filled(c) for c in _GROUPS if c in table}
+    if not of_phones:
+        details |= {axis: read_axis(table, axis) for axis in axes}
+    known = _agreed(table, names, details) if details else {}
+    points = None
     if axes:
-        points = list(zip(known[axes[0]], known[axes[1]], strict=True))
+        own = (known[axis] for axis in axes)
+        points = _seen_at(table, names) if of_phones else list(zip(*own, strict=True))
+    if points:
         cells.origin = centre(points) if "lon" in axes else None
         cells.positions = list(project(points, cells.origin)) if cells.origin else points
     if "ta" in known:
@@ -148,6 +110,61 @@ def describe_cells(table: Table, names: list[str], core: str) -> Cells:
     return cells
 
 
+def _agreed(
+    table: Table, names: list[str], details: dict[str, Column[Any]]
+) -> dict[str, list[Any]]:
+    firsts: dict[str, tuple[Any, ...]] = {}
+    for row, values in enumerate(zip(table.columns["cell"], *details.values(), strict=True)):
+        first = firsts.setdefault(values[0], values)
+        if values != first:
+            compared = zip(details, values[1:], first[1:], strict=True)
+            column, here, there = next(each for each in compared if each[1] != each[2])
+            where = table.where(table.columns["cell"].index(values[0]))
+            cause = f"has {column} {here!r} here but {there!r} on {where}"
+            raise table.bad_value(row, "cell", cause)
+    return {column: [firsts[name][n] for name in names] for n, column in enumerate(details, 1)}
+
+
+def _seen_at(table: Table, names: list[str]) -> list[Position] | None:
+    """The mean of the positions in each cell's rows. None if some cell has no position."""
+    axes, fixed = position_axes(table), table.copy()
+    try:
+        xs, ys = (read_axis(table, axis) for axis in axes)
+    except InputError:
+        rows = zip(*(table.columns[axis] for axis in axes), strict=True)
+        fixed.keep(Column(not looks.blank(x) and not looks.blank(y) for x, y in rows))
+        xs, ys = (read_axis(fixed, axis) for axis in axes)
+    degrees = "lon" in axes
+    seen: dict[str, list[float]] = {}  # The first position, the sums of offsets from it, a count.
+    widest = (0.0, "")
+    for name, x, y in zip(fixed.columns["cell"], xs, ys, strict=True):
+        if degrees and not x and not y:  # A receiver without a fix writes zeros.
+            continue
+        own = seen.get(name) or seen.setdefault(name, [x, y, 0.0, 0.0, 0])
+        own[4] += 1
+        if x != own[0] or y != own[1]:
+            east, north = (x - own[0] + 180) % 360 - 180 if degrees else x - own[0], y - own[1]
+            own[2], own[3] = own[2] + east, own[3] + north
+            widest = max(widest, (math.hypot(east, north) * (111_000 if degrees else 1), name))
+    if widest[0] > _WIDEST_CELL:
+        table.notes.append(
+            f"{table.path}: cell {widest[1]!r} is seen at places about {widest[0] / 1000:,.0f} km "
+            "apart; if its id is not unique, give --columns cell=NAME, ta=NAME or site=NAME"
+        )
+    if unplaced := [name for name in names if name not in seen]:
+        table.notes.append(
+            f"{table.path}: positions are not used, since some cells have none: "
+            f"{len(unplaced):,}, such as {unplaced[0]!r}; --skip-bad-rows leaves their rows out"
+        )
+        return None
+    if widest[0]:
+        table.notes.append(
+            f"{table.path}: the positions are the phone's, not the cell's; "
+            "each cell is put at the mean of those in its rows"
+        )
+    return [(x + east / n, y + north / n) for x, y, east, north, n in map(seen.__getitem__, names)]
+
+
 def natural_order(names: Iterable[str]) -> list[str]:
     """The distinct names, with `c2` before `c10`."""
 
@@ -158,64 +175,19 @@ def natural_order(names: Iterable[str]) -> list[str]:
     return sorted(set(names), key=key)
 
 
-def position_axes(table: Table) -> tuple[str, ...]:
-    pairs = (("x", "y"), ("lon", "lat"))
-    for pair in pairs:
-        if all(axis in table for axis in pair):
-            return pair
-    for pair in pairs:
-        for present, absent in (pair, pair[::-1]):
-            if present in table:
-                raise InputError(f"{table.path}: has a {present!r} column but no {absent!r} column")
-    return ()
-
-
-def read_axis(table: Table, axis: str) -> Column[float]:
-    numbers = read_numbers(table, axis)
-    if limit := _MOST_DEGREES.get(axis):
-        for row, number in enumerate(numbers):
-            if abs(number) > limit:
-                cause = f"is beyond {limit} degrees; are lon and lat swapped, or in metres (x,y)?"
-                raise table.bad_value(row, axis, cause)
-    elif table.unit(axis) == "km":
-        return Column(number * 1000 for number in numbers)
-    return numbers
-
-
-def centre(points: Collection[Position]) -> Position:
-    """The middle of points in degrees, in radians."""
-    # A circular mean, so that cells on both sides of the date line stay neighbours.
-    lon0 = math.atan2(
-        math.fsum(math.sin(math.radians(lon)) for lon, _ in points),
-        math.fsum(math.cos(math.radians(lon)) for lon, _ in points),
-    )
-    return lon0, math.fsum(math.radians(lat) for _, lat in points) / len(points)
-
-
-def project(points: Iterable[Position], origin: Position) -> Iterator[Position]:
-    """Degrees to metres east and north of the origin (azimuthal equidistant projection)."""
-    lon0, lat0 = origin
-    for point in points:
-        lon, lat = map(math.radians, point)
-        along = math.cos(lat) * math.cos(lon - lon0)
-        east = math.cos(lat) * math.sin(lon - lon0)
-        north = math.cos(lat0) * math.sin(lat) - math.sin(lat0) * along
-        up = math.sin(lat0) * math.sin(lat) + math.cos(lat0) * along
-        distance = _EARTH_RADIUS * math.atan2(math.hypot(east, north), up)
-        bearing = math.atan2(east, north)
-        # Millimetres, so that the last bits of a platform's sines decide no tie.
-        yield round(distance * math.sin(bearing), 3), round(distance * math.cos(bearing), 3)
-
-
 def _tacs(table: Table, labels: list[str], core: str) -> list[int]:
     """The file's own codes wherever the core can carry them, else the lowest that are free."""
     distinct = natural_order(labels)
     owners: dict[int, str] = {}
+    in_hex = "hex" in table.headings["ta"].casefold()
     for label in sorted(distinct, key=len):
         # Data frames write a column of integers as 7.0.
         match = re.fullmatch(r"(\d{1,9})(?:[.,]0)?", label)
-        if match and is_area_code(int(match[1]), core):
-            owners.setdefault(int(match[1]), label)
+        code = int(match[1]) if match else 0
+        if re.fullmatch(rf"(?i)(0x){'?' * in_hex}[\da-f]{{1,6}}", label):
+            code = int(label, 16)
+        if is_area_code(code, core):
+            owners.setdefault(code, label)
     codes = {label: code for code, label in owners.items()}
     others = [label for label in distinct if label not in codes]
     free = (n for n in range(1, 1 << 24) if n not in owners and is_area_code(n, core))

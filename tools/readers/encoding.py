@@ -17,18 +17,26 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"]
+_HINT = "give --set encoding=NAME"
 _LONGEST_SAMPLE_LINE = 1 << 16
 
 
-def find_encoding(path: Path, data: Scratch) -> tuple[str, list[str]]:
-    """An encoding in which all the data is text, and a note if it had to be guessed."""
+def find_encoding(path: Path, data: Scratch, given: str | None = None) -> tuple[str, list[str]]:
+    """An encoding in which all the data is text, and a note if it had to be guessed.
+
+    The given one holds for every file of a run, so it yields to a mark and to sound UTF-8.
+    """
     marked = _marked_encoding(data.read(0, 1000))
     encoding, notes = marked or "utf-8", []
     if (line := _unreadable_line(data, encoding)) is not None:
+        if given and not marked:
+            if (line := _unreadable_line(data, given)) is not None:
+                raise InputError(f"{path}, line {line}: is not text in the encoding {given}")
+            return given, [f"{path} is not UTF-8; it was read as {given}, as asked"]
         guess = None if marked or _is_damaged_utf8(data) else _guess_code_page(data)
         if guess is None:
-            raise InputError(f"{path}, line {line}: unreadable text; save it as UTF-8")
-        encoding, notes = guess, [f"{path} is not UTF-8; it was read as {guess}"]
+            raise InputError(f"{path}, line {line}: unreadable text; save it as UTF-8, or {_HINT}")
+        encoding, notes = guess, [f"{path} is not UTF-8; it was read as {guess}. If wrong, {_HINT}"]
     if any("\0" in piece for piece in decode(data, encoding)):
         raise InputError(f"{path}: not a text file; save it as CSV")
     return encoding, notes
@@ -47,6 +55,8 @@ def _unreadable_line(data: Scratch, encoding: str) -> int | None:
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         return line - error.object.count(b"\n", error.start)
+    except UnicodeError:  # UTF-16 without its mark.
+        return 1
     return None
 
 

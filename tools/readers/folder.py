@@ -1,46 +1,94 @@
-"""The rows of a trace, from one file or from a folder of them."""
+"""The rows of one file, or of a folder of them, as one table."""
 
+import re
 from itertools import repeat
 from pathlib import Path
 
 from protocol.errors import InputError
-from tools.readers.cells import position_axes
 from tools.readers.column import Column
-from tools.readers.headings import TRACE
+from tools.readers.meaning import Meaning, NoSuchColumn, understand
 from tools.readers.options import Options
-from tools.readers.parsing import parse_table
+from tools.readers.sheet import open_sheet
 from tools.readers.table import Table
 from tools.readers.text import Text, read_text
-from tools.readers.tracks import Tracks, read_tracks
+from tools.readers.tracks import Tracks, reader_of
 
-_TRACE_SUFFIXES = {".csv", ".tsv", ".txt", ".gpx", ".xml", ".xlsx", ".gz"}
+_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".gpx", ".xml", ".xlsx", ".parquet", ".geojson", ".nmea"),
+    *(".gz", ".bz2", ".xz"),
+}
+
+Meanings = dict[tuple[str, ...], Meaning]  # By header, so that like files are read alike.
 
 
-def read_files(path: Path, tracks: Tracks, options: Options, notes: list[str]) -> Table | None:
-    """Fill `tracks`, or else return the rows of all the files as one table."""
+def read_table(path: Path, kind: str, options: Options) -> Table:
+    return _table(read_text(path, options.encoding), kind, options, {}, in_folder=False)
+
+
+def read_files(
+    path: Path, kind: str, tracks: Tracks | None, options: Options, notes: list[str]
+) -> Table | None:
+    """Fill `tracks`, or else return the rows of all the files. The table has a `ue` column."""
     folder = path.is_dir()
     whole, first, misfit, empty = None, path, None, 0
+    meanings: Meanings = {}
+    timeless: list[tuple[Path, InputError]] = []
     for file in _list_folder(path, notes) if folder else [path]:
-        text, ue = read_text(file), _lone_ue(file, path if folder else None)
+        text, ue = read_text(file, options.encoding), _lone_ue(file, path if folder else None)
         if folder and text.is_blank():
             empty += 1
-        elif not options.numbered() and read_tracks(text, tracks, ue):
+            continue
+        if tracks and not options.numbered() and (read := reader_of(text)):
+            read(text, tracks, ue)
             notes += text.notes
+            continue
+        try:
+            table = _table(text, kind, options, meanings, folder)
+        except NoSuchColumn as error:
+            if not folder or error.column != "time" or not _is_cell_list(text, options):
+                raise
+            timeless.append((file, error))
+            continue
+        if "ue" not in table:
+            table.columns["ue"] = Column(repeat(ue, len(table.lines)))
+        if whole is None:
+            whole, first = table, file
+        elif table.headings == whole.headings:
+            _join(path, whole, table)
         else:
-            table = _parse(text, ue, folder, options, notes)
-            if whole is None:
-                whole, first = table, file
-            elif table.headings == whole.headings:
-                _join(path, whole, table)
-            else:
-                misfit = misfit or file
+            misfit = misfit or file
     if empty:
         notes.append(f"{path}: empty files: {empty:,}")
-    if whole and tracks.format:
+    if timeless:
+        if len(timeless) > 1 or (whole is None and not (tracks and tracks.format)):
+            raise timeless[0][1]
+        notes.append(f"{timeless[0][0]}: is not read as {kind}, since it looks like a cell list")
+    if whole and tracks and tracks.format:
         raise InputError(f"{first}: is a table, but other files are {tracks.format}")
     if misfit:
         raise InputError(f"{misfit}: has other columns than {first}")
+    if whole and "ue" not in whole.headings:
+        who = "each file is one UE" if folder else "all rows are one UE's"
+        notes.append(f"{path}: no 'ue' column, so {who}; see --columns")
     return whole
+
+
+def _table(text: Text, kind: str, options: Options, meanings: Meanings, in_folder: bool) -> Table:
+    sheet = open_sheet(text, kind, options)
+    meaning = meanings.get(tuple(sheet.header)) or understand(sheet, kind, options, in_folder)
+    table = sheet.table(meaning.places, options.skip_bad_rows)
+    table.ignored = [h for n, h in enumerate(sheet.header) if n not in meaning.places.values()]
+    if table.lines and tuple(sheet.header) not in meanings:
+        meanings[tuple(sheet.header)] = meaning
+        table.notes += meaning.notes
+    return table
+
+
+def _is_cell_list(text: Text, options: Options) -> bool:
+    try:
+        return len(understand(open_sheet(text, "cells", options), "cells", Options()).places) > 1
+    except InputError:
+        return False
 
 
 def _lone_ue(file: Path, folder: Path | None) -> str:
@@ -48,27 +96,8 @@ def _lone_ue(file: Path, folder: Path | None) -> str:
     if ".plt" in file.suffixes:  # Data/000/Trajectory/20081023025304.plt
         parent = file.absolute().parent
         return (parent.parent if parent.name.casefold() == "trajectory" else parent).name
-    stem = Path(file.name.removesuffix(".gz")).stem
+    stem = Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", file.name)).stem
     return stem if folder is None else (file.parent.relative_to(folder) / stem).as_posix()
-
-
-def _parse(text: Text, ue: str, in_folder: bool, options: Options, notes: list[str]) -> Table:
-    numbered = options.numbered()
-    table = parse_table(text, TRACE, ["time"], options, numbered)
-    options.found.update(numbered or ())
-    needed = ["time"] + ["ue"] * ("cell" in table and not in_folder)
-    for column in needed + ["cell"] * ("cell" in table or not position_axes(table)):
-        if column not in table:
-            instead = ", nor lon,lat or x,y" * (column == "cell")
-            raise InputError(
-                f"{text.path}, line {table.header_line}: no {column!r} column{instead}; "
-                f"give --columns {column}=NAME"
-            )
-    if "ue" not in table:
-        table.columns["ue"] = Column(repeat(ue, len(table.lines)))
-        if not in_folder:
-            notes.append(f"{text.path}: no 'ue' column, so all rows are one UE's; see --columns")
-    return table
 
 
 def _join(folder: Path, whole: Table, table: Table) -> None:
@@ -89,7 +118,7 @@ def _list_folder(path: Path, notes: list[str]) -> list[Path]:
     files = [file for file in found if ".plt" in file.suffixes] or [
         file
         for file in found
-        if file.suffix.lower() in _TRACE_SUFFIXES
+        if file.suffix.lower() in _SUFFIXES
         and not any(
             part.lower().startswith((".", "_", "~$", "readme", "license"))
             for part in file.relative_to(path).parts

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tools.mobility.batch import EVENT
 from tools.mobility.streams import Floats
 from tools.readers.recording import Recording
-from tools.readers.records import Block, block_of, sort_by_time
+from tools.readers.records import Block, Records, block_of, sort_by_time
 from ue_agent.happenings import Happening
 
 
@@ -17,6 +17,14 @@ def count_ties(rows: Recording) -> int:
     return sum(
         int(((block["time"] == times) & (block["value"] != cells)).sum())
         for block, times, cells in _with_previous(rows)
+    )
+
+
+def count_moves(events: Recording) -> int:
+    moves = Records(block[block["kind"] == Happening.MOVE] for block in events.events)
+    return sum(
+        int((~np.isnan(cells) & (block["value"] != cells)).sum())
+        for block, _, cells in _with_previous(Recording(events.names, moves))
     )
 
 

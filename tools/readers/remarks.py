@@ -8,6 +8,7 @@ import numpy as np
 from tools.readers.moves import count_ties
 from tools.readers.recording import Recording
 from tools.readers.records import Records
+from ue_agent.happenings import Happening
 
 _DAY = 86400.0
 _LATEST_PLAUSIBLE = 1e11  # The year 5138 in seconds, but 1973 in milliseconds.
@@ -15,6 +16,16 @@ _LATEST_PLAUSIBLE = 1e11  # The year 5138 in seconds, but 1973 in milliseconds.
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def cell_counts(cells: int, tacs: list[int] | None) -> str:
+    return counted(cells, "cell") + (f" in {counted(len(set(tacs)), 'area')}" if tacs else "")
+
+
+def call_counts(calls: Recording) -> tuple[int, int]:
+    """Those in, and those out."""
+    incoming = sum(int((block["kind"] == Happening.CALL_IN).sum()) for block in calls.events)
+    return incoming, len(calls.events) - incoming
 
 
 def span(first: float, last: float, timezone: str) -> str:
@@ -33,10 +44,13 @@ def oddities(rows: Recording, gap_off: float) -> list[str]:
     if last > _LATEST_PLAUSIBLE:
         notes.append(
             f"times reach {last:.0f} and are read as seconds; "
-            "if they are milliseconds, name the column 'time (ms)'"
+            "if they are milliseconds, give --set time_format=ms"
         )
     if 36_526 < first < last < min(first + 366, 55_000):  # Years 2000 to 2050.
-        notes.append("times are read as seconds, but look like a spreadsheet's serial dates")
+        notes.append(
+            "times are read as seconds, but look like a spreadsheet's serial dates; "
+            "if they are, give --set time_format=serial"
+        )
     if len(rows.events) > 2:
         hole, start = _longest_hole(rows.events)
         mean_gap = (last - first - hole) / (len(rows.events) - 2)

@@ -24,7 +24,7 @@ class Scratch:
         self.size = 0
         self._in_memory = in_memory
         self._held = bytearray()
-        self._path: str | None = None
+        self.path: str | None = None
 
     def append(self, data: bytes) -> None:
         self.size += len(data)
@@ -32,11 +32,11 @@ class Scratch:
         if self._in_memory or self.size <= 512 * CHUNK:
             return
         try:
-            if self._path is None:
-                descriptor, self._path = tempfile.mkstemp(prefix="idlemode-")
-                weakref.finalize(self, _remove, self._path, os.getpid())
+            if self.path is None:
+                descriptor, self.path = tempfile.mkstemp(prefix="idlemode-")
+                weakref.finalize(self, _remove, self.path, os.getpid())
                 os.close(descriptor)
-            with open(self._path, "r+b") as file:
+            with open(self.path, "r+b") as file:
                 file.seek(0, os.SEEK_END)
                 file.write(self._held)
         except OSError as error:
@@ -48,16 +48,14 @@ class Scratch:
 
     def read(self, offset: int, size: int) -> bytes:
         """Fewer than `size` bytes only at the end."""
-        if self._path is None:
+        if self.path is None:
             return bytes(memoryview(self._held)[offset : offset + size])
-        with suppress(FileNotFoundError), open(self._path, "rb") as file:
+        with suppress(FileNotFoundError), open(self.path, "rb") as file:
             file.seek(offset)
             data = file.read(size)
             if len(data) == min(size, self.size - offset):
                 return data
-        raise IdlemodeError(
-            f"the temporary file {self._path} was removed or cut short while in use"
-        )
+        raise IdlemodeError(f"the temporary file {self.path} was removed or cut short while in use")
 
     def pieces(self) -> Iterator[bytes]:
         size = 64 * CHUNK

@@ -11,8 +11,9 @@ from protocol.errors import InputError
 from tools.mobility.batch import EVENT
 from tools.mobility.layout import SPACING, Coverage
 from tools.mobility.streams import Floats, Indices
-from tools.readers.cells import Cells, centre, project
+from tools.readers.cells import Cells
 from tools.readers.column import Column
+from tools.readers.positions import centre, project
 from tools.readers.recording import Recording, number_ues
 from tools.readers.records import Block, Records, block_of, blocks_of, sort_by_time
 from tools.readers.tracks import Tracks
@@ -54,7 +55,10 @@ def serve(
         nearest, distances = _nearest(coverage, block)
         far += int((distances > np.maximum(_REACH, coverage.pitch[nearest])).sum())
     if far == len(fixes):
-        raise InputError(f"{path}: no position is within 35 km of a cell; is it the same region?")
+        raise InputError(
+            f"{path}: no position is within 35 km of a cell; is it the same region, "
+            "and are lon and lat in the right order? See --columns"
+        )
     if far:
         notes.append(f"{path}: positions over 35 km from the nearest cell, which serves: {far:,}")
     return cells, Recording(names, Records(_camp(coverage, fixes, len(names))))

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
+from operator import not_
 from pathlib import Path
 
 from protocol.errors import InputError
 from tools.readers.column import Column
+from tools.readers.headings import UNIT, listed
 
-UNIT = re.compile(r"\s*[(\[](.*)[)\]]$")
+SKIP_HINT = "--skip-bad-rows leaves such rows out"
 # In `time_of_day` the last word is no unit.
 _LAST_WORD = re.compile(
     r"(?i).*(?:[\W_]|time|stamp|duration|dur|length)(?!(?:day|hour|minute)$)([^\W_]+)"
@@ -27,7 +29,9 @@ class Table:
     lines: Column[int]
     notes: list[str]
     sources: Column[str] = field(default_factory=Column)  # Each row's file, if there are several.
-    header_line: int = 1
+    record: str = ""  # What a row is called, if the file has no lines.
+    units: dict[str, str] = field(default_factory=dict)  # How each column was read, for the user.
+    ignored: list[str] = field(default_factory=list)  # The headings of the other columns.
     skipped: int = 0
     first_fault: str = ""
 
@@ -36,7 +40,38 @@ class Table:
 
     def error(self, row: int, cause: str) -> InputError:
         path = self.sources[row] if self.sources else self.path
-        return InputError(f"{path}, line {self.lines[row]}: {cause}")
+        return InputError(f"{path}, {self.where(row)}: {cause}")
+
+    def where(self, row: int) -> str:
+        line = self.lines[row]
+        return f"{self.record} {line - 1}" if self.record else f"line {line}"
+
+    def copy(self) -> "Table":
+        """Columns are replaced and never changed, so the two may share them."""
+        return replace(self, columns=dict(self.columns), units=dict(self.units), notes=[])
+
+    def drop(self, *columns: str) -> None:
+        for column in columns:
+            if self.columns.pop(column, None) is not None:
+                self.ignored.append(self.headings.pop(column))
+
+    def leave_out(self, unwanted: Iterable[object], what: str) -> None:
+        """Drop rows that are sound but of no use, and tell how many."""
+        wanted = Column(map(not_, unwanted))
+        if count := wanted.count(False):
+            first = self.where(wanted.index(False))
+            self.notes.append(f"{self.path}: {what} are left out: {count:,}, the first at {first}")
+            self.keep(wanted)
+
+    def description(self) -> str:
+        """The columns that were taken, how they were read, and those that were not."""
+        taken = ", ".join(
+            f"{column} = {heading[:40]!r}"
+            + (f" ({self.units[column]})" if column in self.units else "")
+            for column, heading in self.headings.items()
+        )
+        ignored = [heading for heading in self.ignored if heading]
+        return f"Columns of {self.path}: {taken}." + f" Ignored: {listed(ignored)}." * bool(ignored)
 
     def keep(self, wanted: Column[bool]) -> None:
         for column, values in self.columns.items():
@@ -60,12 +95,12 @@ class Table:
         """The values of a column that may have no gaps."""
         values = self.columns[column]
         if "" in values:
-            raise self.error(values.index(""), f"{column} is empty")
+            raise self.error(values.index(""), f"{column} is empty; {SKIP_HINT}")
         return values
 
     def unit(self, column: str) -> str:
         """The unit in a heading such as `duration (min)` or `time_ms`, or nothing."""
-        heading = self.headings[column]
+        heading = self.headings.get(column, "").rstrip("._")
         match = UNIT.search(heading) or _LAST_WORD.fullmatch(heading)
         return match[1].strip().casefold() if match else ""
 

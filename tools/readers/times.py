@@ -2,75 +2,216 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from fractions import Fraction
+from itertools import islice, pairwise, repeat
+from operator import add
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from protocol.errors import InputError
+from tools.readers import looks
 from tools.readers.column import Column
+from tools.readers.headings import key
 from tools.readers.numeric import is_number, read_numbers
-from tools.readers.options import DURATION_UNITS
+from tools.readers.options import DURATION_UNITS, SECONDS_IN, unit_of
 from tools.readers.table import Table
 
-_SECONDS_IN = {
-    unit: seconds
-    for units, seconds in {
-        "ns nsec nanos nanoseconds": Fraction(1, 10**9),
-        "us \N{GREEK SMALL LETTER MU}s usec micros microseconds": Fraction(1, 10**6),
-        "ms msec millis milliseconds": Fraction(1, 1000),
-        "min mins minute minutes": Fraction(60),
-        "h hr hrs hour hours": Fraction(3600),
-        "d day days": Fraction(86400),
-    }.items()
-    for unit in units.split()
-}
 # Since 1970, the years 1985 to 2128 in these units. No trace in seconds gets that far.
-_EPOCH_UNITS = (1e3, 1e6, 1e9)
+_EPOCH_UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _EPOCH_RANGE = (5e8, 5e9)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _COMPACT = re.compile(r"(19|20)\d{10}(\d\d(\.\d+|\d{3})?)?")  # To the minute, second or below.
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
-_DAY = re.compile(r"(\w{1,9})([-/. ]) ?(\w{1,9}?)[-/., ] ?(\d{4}|\d\d?)(?:[T,\s]+(.*))?")
+_DAY = re.compile(r"(\w{1,9})([-/. ]) ?(\w{1,9}?)[-/., ] ?(\d{4}|\d\d?)(?:[T_,\s]+(.*))?")
+_PACKED_DAY = re.compile(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d")
+# As C and Twitter write it: Tue Apr 03 18:00:09 +0000 2012.
+_YEAR_LAST = re.compile(r"(?:[A-Z]{3},? )?([A-Z]{3}) +(\d\d?) (\d\d:.*) (\d{4})")
+_SERIAL_START = datetime(1899, 12, 30)
 _CLOCK = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([AP]M)?\s*(Z|[+-][\d:]+)?")
-_NOT_A_TIME = "is neither finite seconds nor a date such as 2024-03-01 08:30:00"
+_ORDERS = "give --set time_format=dmy or --set time_format=mdy"
+_NOT_A_TIME = (
+    "is neither finite seconds nor a date such as 2024-03-01 08:30:00; see the key time_format"
+)
 
 
-def read_times(table: Table, timezone: str) -> Column[float]:
-    """The `time` column. Dates become seconds since 1970; those with no offset are local."""
-    zone = _zone(timezone)
+def read_times(table: Table, timezone: str, form: str | None = None) -> Column[float]:
+    """The `time` column. Dates become seconds since 1970; those with no offset are local.
+
+    `form` is the key `time_format`. The points of a line come later than its start.
+    """
+    times = _read_moments(table, _zone(timezone), form)
+    if "delay" in table:
+        return Column(map(add, times, map(float, table.columns["delay"])))
+    if "share" in table:
+        last = table.copy()
+        last.columns["time"] = table.filled("end")
+        rows = zip(
+            times, _read_moments(last, _zone(timezone), form), table.columns["share"], strict=True
+        )
+        return Column(start + (end - start) * float(share) for start, end, share in rows)
+    return times
+
+
+def _read_moments(table: Table, zone: tzinfo, form: str | None) -> Column[float]:
     values = table.filled("time")
-    if "date" in table and _are_packed(table.columns["date"], values):
-        days = table.columns.pop("date")
-        values = Column(f"{day}{clock:0>6}" for day, clock in zip(days, values, strict=True))
-    if values and "date" in table and _CLOCK.fullmatch(values[0].upper()):
-        values = Column(map(" ".join, zip(table.filled("date"), values, strict=True)))
-        table.columns["time"] = values
     if not values:
         return Column()
-    if _COMPACT.fullmatch(values[0]) and table.unit("time") not in _SECONDS_IN:
+    unit = unit_of(form) or SECONDS_IN.get(table.unit("time"))
+    heading = key(table.headings["time"])
+    if "date" in table and not unit and _are_packed(table.columns["date"], values):
+        days = zip(table.columns["date"], values, strict=True)
+        values = Column(_spread(f"{day}{clock:0>6}") for day, clock in days)
+    elif _CLOCK.fullmatch(values[0].upper()):
+        if "date" not in table:
+            return _times_of_day(table)
+        days = zip(table.filled("date"), values, strict=True)
+        values = Column(f"{_day_alone(day)} {clock}" for day, clock in days)
+        table.columns["time"] = values
+    elif form and "%" in form and _by_pattern(values[0], form):
+        pass
+    elif _COMPACT.fullmatch(values[0]) and not unit:
         values = Column(map(_spread, values))
+    elif "date" in heading and not unit and all(map(_PACKED_DAY.fullmatch, values)):
+        values = Column(map(_day_alone, values))
     elif is_number(values[0]):
-        seconds = _read_seconds(table, "time")
-        low, high = min(seconds), max(seconds)
-        for unit in _EPOCH_UNITS:
-            if _EPOCH_RANGE[0] < low / unit <= high / unit < _EPOCH_RANGE[1]:
-                name = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}[unit]
-                table.notes.append(f"{table.path}: times are read as {name} since 1970")
-                return Column(number / unit for number in seconds)
-        return seconds
-    return Column(_read_dates(table, values, zone))
+        return _read_counts(table, zone, form, unit)
+    else:
+        table.drop("date")
+    table.units["time"] = f"dates, in {zone} unless they name a zone"
+    return Column(_read_dates(table, values, zone, form))
+
+
+def _read_counts(
+    table: Table, zone: tzinfo, form: str | None, unit: Fraction | None
+) -> Column[float]:
+    """Times that are numbers: of seconds or another unit, or a spreadsheet's days."""
+    numbers = read_numbers(table, "time")
+    low, high = min(numbers), max(numbers)
+    if form == "serial" or (not unit and _are_serial(table, low, high)):
+        table.units["time"] = f"a spreadsheet's day numbers, in {zone}"
+        if not 0 < low <= high < 2_000_000:
+            raise table.bad_value(
+                numbers.index(high if low > 0 else low), "time", "is no day number"
+            )
+        moments = (_SERIAL_START + timedelta(seconds=round(n * 86400, 3)) for n in numbers)
+        return Column(_read_dates(table, Column(map(str, moments)), zone, None))
+    table.units["time"] = "seconds"
+    if unit:
+        table.units["time"] = f"units of {float(unit):g} s"
+        numbers = _scaled(numbers, unit)
+        low, high = low * unit, high * unit
+    if "date" in table and _restart_daily(table.columns["date"], numbers):
+        return _add_days(table, numbers, zone, form, sure=bool(unit) or 3600 < high <= 86400)
+    table.drop("date")
+    for size, name in _EPOCH_UNITS.items():
+        if not unit_of(form) and _EPOCH_RANGE[0] < low / size <= high / size < _EPOCH_RANGE[1]:
+            table.notes.append(f"{table.path}: times are read as {name} since 1970")
+            table.units["time"] = name
+            return Column(number / size for number in numbers)
+    return numbers
+
+
+def _are_serial(table: Table, low: float, high: float) -> bool:
+    """Whether the times are days since 1900, from 1982 to 2064."""
+    if not 30_000 < low <= high < 60_000:
+        return False
+    if "date" in key(table.headings["time"]):
+        return True
+    fractions = (re.search(r"[.,]\d{5}", text) for text in islice(table.columns["time"], 100))
+    if "date" not in table and 0 < high - low < 366 and any(fractions):
+        raise table.bad_value(
+            0,
+            "time",
+            "may be seconds or a spreadsheet's day number; "
+            "give --set time_format=s or --set time_format=serial",
+        )
+    return False
+
+
+def _restart_daily(days: Column[str], times: Column[float]) -> bool:
+    """Whether the times of different days overlap, so that they cannot be whole."""
+    ranges: dict[str, tuple[float, float]] = {}
+    for day, time in zip(days, times, strict=True):
+        if time > 240_000:
+            return False
+        low, high = ranges.get(day, (time, time))
+        ranges[day] = min(low, time), max(high, time)
+    return any(a[1] > b[0] or a == b for a, b in pairwise(sorted(ranges.values())))
+
+
+def _add_days(
+    table: Table, times: Column[float], zone: tzinfo, form: str | None, sure: bool
+) -> Column[float]:
+    days = table.filled("date")
+    numbered = all(day.isdecimal() and len(day) < 6 for day in days)
+    if not sure or not (numbered or looks.day(days[0])):
+        raise table.bad_value(
+            0,
+            "time",
+            f"starts again with each {table.headings['date']!r}; give its unit, as in "
+            "--set time_format=30min, with dates or day numbers; or else --columns date=none",
+        )
+    table.units["time"] += " into the day"
+    if numbered:
+        return Column(int(day) * 86400 + time for day, time in zip(days, times, strict=True))
+    table.columns["time"] = days
+    starts = _read_dates(table, Column(map(_day_alone, days)), zone, form)
+    return Column(map(add, starts, times))
+
+
+def _times_of_day(table: Table) -> Column[float]:
+    """Clock times with no date are of one day, unless a UE's own run past midnight."""
+    times: Column[float] = Column()
+    latest: dict[str, float] = {}
+    ues = table.columns.get("ue") or repeat("")
+    for row, (ue, text) in enumerate(zip(ues, table.columns["time"], strict=False)):
+        try:
+            time = datetime.fromisoformat(f"1970-01-01T{_iso_clock(text.upper())}")
+        except ValueError:
+            raise table.bad_value(row, "time", _NOT_A_TIME) from None
+        seconds = time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+        if text.count(":") < 2 or latest.get(ue, 0) - seconds > 20 * 3600:
+            raise table.bad_value(row, "time", "has no date; give --columns date=NAME")
+        latest[ue] = seconds
+        times.append(seconds)
+    table.units["time"] = "times of day, all taken as of one day"
+    return times
+
+
+def _day_alone(text: str) -> str:
+    """A spreadsheet gives a date the time 0:00."""
+    if _PACKED_DAY.fullmatch(text):
+        return f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    return text.removesuffix(" 00:00:00")
+
+
+def _by_pattern(text: str, form: str) -> datetime | None:
+    try:
+        return datetime.strptime(text, form)
+    except (ValueError, re.error):
+        return None
+
+
+def _scaled(numbers: Column[float], unit: Fraction) -> Column[float]:
+    above, below = unit.as_integer_ratio()
+    return Column(number * above / below for number in numbers)
 
 
 def _spread(compact: str) -> str:
     return f"{compact[:8]}T{compact[8:14]}.{compact[14:].lstrip('.')}".rstrip(".")
 
 
-def _read_dates(table: Table, values: Column[str], zone: tzinfo) -> Iterator[float]:
-    day_first = _day_comes_first(table, values)
+def _read_dates(
+    table: Table, values: Column[str], zone: tzinfo, form: str | None
+) -> Iterator[float]:
+    pattern = form if form and "%" in form and _by_pattern(values[0], form) else None
+    day_first = form != "mdy" and (
+        form == "dmy" or bool(pattern) or _day_comes_first(table, values)
+    )
     for row, value in enumerate(values):
         try:
-            moment = _parse_date(value, day_first)
+            moment = datetime.strptime(value, pattern) if pattern else _parse_date(value, day_first)
         except ValueError:
             cause = "is a number, but the rows above hold dates" if is_number(value) else None
             raise table.bad_value(row, "time", cause or _NOT_A_TIME) from None
@@ -90,18 +231,21 @@ def _are_packed(days: Column[str], clocks: Column[str]) -> bool:
     )
 
 
-def skip_bad_times(table: Table) -> None:
+def skip_bad_times(table: Table, form: str | None = None) -> None:
     """Most rows decide whether the column holds numbers or dates."""
     values = table.columns["time"]
+    if form and "%" in form and any(_by_pattern(text, form) for text in islice(values, 100)):
+        table.skip_unless("time", (bool(_by_pattern(text, form)) for text in values))
+        return
     numbers = Column(map(is_number, values))
     if 2 * sum(numbers) > len(values):
         table.skip_unless("time", numbers)
         return
-    if "date" in table:
-        pairs = zip(table.columns["date"], values, strict=True)
-        values = Column(
-            f"{day} {text}" if _CLOCK.fullmatch(text.upper()) else text for day, text in pairs
-        )
+    pairs = zip(table.columns.get("date") or repeat("1970-01-01"), values, strict=False)
+    values = Column(
+        f"{_day_alone(day)} {text}" if _CLOCK.fullmatch(text.upper()) else text
+        for day, text in pairs
+    )
     table.skip_unless("time", (_is_date(text, True) or _is_date(text, False) for text in values))
 
 
@@ -127,6 +271,8 @@ def read_bound(option: str, text: str, timezone: str, first: float) -> float:
 def read_durations(table: Table) -> Column[float]:
     """The `duration` column, in seconds or as h:mm:ss. An empty value is no time."""
     values = table.columns["duration"]
+    unit = table.unit("duration")
+    table.units["duration"] = unit if unit in SECONDS_IN else "seconds"
     table.columns["duration"] = Column(
         "0" if not value or _DURATION.fullmatch(value) else value for value in values
     )
@@ -144,11 +290,10 @@ def read_durations(table: Table) -> Column[float]:
 
 def _read_seconds(table: Table, column: str) -> Column[float]:
     numbers = read_numbers(table, column)
-    if (unit := table.unit(column)) not in _SECONDS_IN:
+    if (unit := table.unit(column)) not in SECONDS_IN:
         return numbers
     table.notes.append(f"{table.path}: {table.headings[column]!r} is read as {unit}")
-    above, below = _SECONDS_IN[unit].as_integer_ratio()
-    return Column(number * above / below for number in numbers)
+    return _scaled(numbers, SECONDS_IN[unit])
 
 
 def _zone(name: str) -> tzinfo:
@@ -168,14 +313,14 @@ def _day_comes_first(table: Table, values: Column[str]) -> bool:
         if not date or len(date[1]) > 2 or not (date[1] + date[3]).isdecimal():
             continue
         if len(date[4]) < 4:
-            raise table.bad_value(row, "time", "has an ambiguous year; write it as YYYY-MM-DD")
+            raise table.bad_value(row, "time", f"has an ambiguous year; {_ORDERS}")
         first, second = int(date[1]), int(date[3])
         if first > 12 or second > 12:
             return first > 12
         if first != second and doubtful is None:
             doubtful = row
     if doubtful is not None:
-        cause = "is ambiguous: day/month or month/day? Write it as YYYY-MM-DD"
+        cause = f"is ambiguous: day/month or month/day? Write it as YYYY-MM-DD, or {_ORDERS}"
         raise table.bad_value(doubtful, "time", cause)
     return True
 
@@ -184,9 +329,14 @@ def _parse_date(text: str, day_first: bool) -> datetime:
     if text.replace(".", "").isdecimal() and is_number(text):
         raise ValueError(text)  # fromisoformat would take some numbers for dates.
     try:
+        if text[13:14] == "." and text[10] in "T_ ":  # It would take 08.30 for a part of a second.
+            raise ValueError(text)
         return datetime.fromisoformat(text)
     except ValueError:
-        date = _DAY.fullmatch(re.sub(r"\s*(UTC|GMT)(?=[+-])", "", text.upper()))
+        text = re.sub(r"\s*(UTC|GMT)(?=[+-])", "", text.upper())
+        if late := _YEAR_LAST.fullmatch(text):
+            text = late.expand(r"\1 \2 \4 \3")
+        date = _DAY.fullmatch(re.sub(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ", "", text))
         if not date:
             raise
     first, _, second, last, clock = date.groups()
@@ -196,13 +346,16 @@ def _parse_date(text: str, day_first: bool) -> datetime:
         day, month, year = first, second, last
     else:
         month, day, year = first, second, last
+    if len(year) == 2 and month.isdecimal():  # Only under a given order.
+        year = ("19" if year >= "69" else "20") + year
     if month.isalpha():
         month = str(_MONTHS.index(month[:3].lower()) + 1)
     return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{_iso_clock(clock or '0:00')}")
 
 
 def _iso_clock(text: str) -> str:
-    clock = _CLOCK.fullmatch(re.sub("UTC|GMT", "Z", text))
+    text = re.sub(r"^(\d\d?)([.-])(\d\d)\2(\d\d)", r"\1:\3:\4", text)
+    clock = _CLOCK.fullmatch(re.sub(r"^(\d\d?)\.", r"\1:", re.sub("UTC|GMT", "Z", text)))
     if not clock or (clock[3] and int(clock[1]) > 12):
         raise ValueError(text)
     hour = int(clock[1])

@@ -1,8 +1,8 @@
-"""Positions over time: GPX, GeoLife, SUMO floating-car data, ns-2 and BonnMotion."""
+"""Positions over time: GPX, NMEA, GeoLife, SUMO floating-car data, ns-2 and BonnMotion."""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import islice, pairwise
@@ -13,7 +13,10 @@ from xml.parsers import expat
 import numpy as np
 
 from protocol.errors import InputError
+from tools.readers import looks
 from tools.readers.column import Column
+from tools.readers.nmea import SENTENCE, read_fixes
+from tools.readers.positions import like_degrees
 from tools.readers.records import blocks_of, sort_by_time
 from tools.readers.text import Text
 
@@ -22,6 +25,7 @@ Fix = tuple[float, float, float]  # time, and lon and lat or x and y
 _MOST_SAMPLES = 20_000_000  # A few lines can ask for any number.
 _STEP = 20.0  # Metres between the samples of a simulator's straight leg.
 _FARTHEST = 1e8
+_PERSON = "\0"  # Marks SUMO's people while it is unknown whether a vehicle has the same id.
 _NS_SET = re.compile(r"\$node_\((\d+)\)\s+set\s+([XYZ])_\s+(\S+)")
 _NS_AT = re.compile(r'\$ns_?\s+at\s+(\S+)\s+"\s*(.*?)\s*"')
 _NS_DEST = re.compile(r"\$node_\((\d+)\)\s+setdest\s+(\S+)\s+(\S+)\s+(\S+)")
@@ -65,20 +69,20 @@ class Tracks:
         self.format, self.degrees = format, degrees
 
 
-def read_tracks(text: Text, tracks: Tracks, ue: str) -> bool:
-    """Add the file's fixes, unless it is in none of these formats. `ue` names a lone track."""
-    head = text.head.lstrip()
+def reader_of(text: Text) -> Callable[[Text, Tracks, str], None] | None:
+    """What adds the file's fixes, if it is in one of these formats. A lone track gets the name."""
+    head = "" if text.record else text.head.lstrip()
     if head.startswith("<"):
-        _read_xml(text, tracks, ue)
-    elif head.startswith("Geolife trajectory"):
-        _read_geolife(text, tracks, ue)
-    elif re.search(r"^[ \t]*\$(node_\(|ns_? )", head, re.MULTILINE):
-        _read_ns2(text, tracks)
-    elif ".movements" in text.path.suffixes or _looks_like_waypoints(head):
-        _read_bonnmotion(text, tracks)
-    else:
-        return False
-    return True
+        return _read_xml
+    if head.startswith("Geolife trajectory"):
+        return _read_geolife
+    if "$" in head and SENTENCE.search(head):
+        return _read_nmea
+    if "$" in head and re.search(r"^[ \t]*\$(node_\(|ns_? )", head, re.MULTILINE):
+        return _read_ns2
+    if ".movements" in text.path.suffixes or _looks_like_waypoints(head):
+        return _read_bonnmotion
+    return None
 
 
 def _looks_like_waypoints(head: str) -> bool:
@@ -90,6 +94,12 @@ def _looks_like_waypoints(head: str) -> bool:
 def _instant(text: str) -> float:
     moment = datetime.fromisoformat(text.strip())
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _read_nmea(text: Text, tracks: Tracks, ue: str) -> None:
+    tracks.begin(text.path, "NMEA", degrees=True)
+    for fix in read_fixes(text, text.notes):
+        tracks.add(ue, *fix)
 
 
 def _read_geolife(text: Text, tracks: Tracks, ue: str) -> None:
@@ -107,6 +117,9 @@ def _read_xml(text: Text, tracks: Tracks, ue: str) -> None:
     path, parser = text.path, expat.ParserCreate()
     open_tags: list[str] = []
     point: dict[str, str] = {}
+    untimed: list[int] = []
+    ids: dict[str, set[str]] = {"vehicle": set(), "person": set()}
+    before = len(tracks.fixes)
 
     def start(name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(":")[2]
@@ -114,8 +127,7 @@ def _read_xml(text: Text, tracks: Tracks, ue: str) -> None:
             if tag == "gpx":
                 tracks.begin(text.path, "GPX", degrees=True)
             elif tag == "fcd-export":
-                geo = '<fcd-output.geo value="true"' in text.head
-                tracks.begin(text.path, "SUMO FCD", degrees=geo)
+                tracks.begin(text.path, "SUMO FCD", degrees=_sumo_in_degrees(text))
             else:
                 raise InputError(f"{path}: is XML, but neither GPX nor SUMO's fcd-export")
         open_tags.append(tag)
@@ -125,7 +137,10 @@ def _read_xml(text: Text, tracks: Tracks, ue: str) -> None:
         elif tag in ("vehicle", "person") and open_tags[-2] == "timestep":
             try:
                 x, y = float(attributes["x"]), float(attributes["y"])
-                tracks.add(attributes["id"], _sumo_time(point["time"]), x, y)
+                ids[tag].add(attributes["id"])
+                tracks.add(
+                    _PERSON * (tag == "person") + attributes["id"], _sumo_time(point["time"]), x, y
+                )
             except (KeyError, ValueError) as error:
                 tracks.bad_row(text.path, parser.CurrentLineNumber, error)
 
@@ -134,7 +149,11 @@ def _read_xml(text: Text, tracks: Tracks, ue: str) -> None:
             point["time"] = point.get("time", "") + data
 
     def end(name: str) -> None:
-        if open_tags.pop() == "trkpt":
+        if open_tags.pop() != "trkpt":
+            return
+        if "time" not in point:
+            untimed.append(parser.CurrentLineNumber)
+        else:
             try:
                 tracks.add(ue, _instant(point["time"]), float(point["lon"]), float(point["lat"]))
             except (KeyError, ValueError) as error:
@@ -154,6 +173,32 @@ def _read_xml(text: Text, tracks: Tracks, ue: str) -> None:
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise InputError(f"{path}, line {error.lineno}: damaged or cut-off XML: {cause}") from None
+    if untimed and len(tracks.fixes) == before:
+        tracks.first_fault = f"{path}, line {untimed[0]}: a GPX point with no 'time'"
+    if untimed:
+        text.notes.append(
+            f"{path}: points without a time are left out: {len(untimed):,}, "
+            f"the first at line {untimed[0]}"
+        )
+    if ids["person"]:
+        shared = ids["person"] & ids["vehicle"]
+        names = {_PERSON + name: "person " * (name in shared) + name for name in ids["person"]}
+        tracks.fixes = Column((names.get(n, n), t, x, y) for n, t, x, y in tracks.fixes)
+        if shared:
+            text.notes.append(
+                f"{path}: people with a vehicle's id, named 'person ID': {len(shared):,}"
+            )
+
+
+def _sumo_in_degrees(text: Text) -> bool:
+    """SUMO echoes its switch as it was typed. Without that, it gives metres two decimals."""
+    if switch := re.search(r"""fcd-output\.geo +value=["'](\w*)""", text.head):
+        return switch[1].casefold() in (*looks.TRUE, "on", "x")
+    axes = [re.findall(rf"""\s{axis}=["']([^"']*)""", text.head) for axis in "xy"]
+    if not all(values and all(map(looks.degrees, values)) for values in axes):
+        return False
+    numbers = [[float(value.replace(",", ".")) for value in values] for values in axes]
+    return max(map(abs, numbers[1])) <= 90 and like_degrees([(min(n), max(n)) for n in numbers])
 
 
 def _sumo_time(text: str) -> float:
@@ -169,7 +214,7 @@ def _finite(*texts: str) -> list[float]:
     return numbers
 
 
-def _read_bonnmotion(text: Text, tracks: Tracks) -> None:
+def _read_bonnmotion(text: Text, tracks: Tracks, ue: str) -> None:
     tracks.begin(text.path, "BonnMotion", degrees=False)
     width = 4 if text.head.startswith("#3D") else 3
     lines = enumerate(text.lines(), 1)
@@ -188,7 +233,7 @@ def _read_bonnmotion(text: Text, tracks: Tracks) -> None:
             _walk(tracks, str(node), waypoints)
 
 
-def _read_ns2(text: Text, tracks: Tracks) -> None:
+def _read_ns2(text: Text, tracks: Tracks, ue: str) -> None:
     tracks.begin(text.path, "ns-2", degrees=False)
     nodes: dict[str, int] = {}
     orders = Column(_ns2_orders(text, tracks, nodes))
@@ -210,7 +255,7 @@ def _ns2_orders(
 ) -> Iterator[tuple[float | str, ...]]:
     """Rows of `_NS_ORDER`. Numbers the nodes as they come."""
     for number, line in enumerate(map(str.strip, text.lines()), 1):
-        if not line or line.startswith("#") or "$god_" in line:
+        if not line or line.startswith("#") or re.search(r"\$god_|^set +god_", line):
             continue
         try:
             at = _NS_AT.fullmatch(line)

@@ -53,6 +53,11 @@ def load_scenario(
     for key, cut in cuts.items():
         if cut and scenario.trace is None:
             raise InputError(f"{entries[key][1]}: {key} applies to a trace; give --trace")
+    for key in ("operator", "radio"):
+        if key in entries and scenario.cells is None and scenario.trace is None:
+            raise InputError(f"{entries[key][1]}: {key} chooses from a cell list; give --cells")
+    if scenario.near_trace and None in (scenario.cells, scenario.trace):
+        raise InputError(f"{entries['near_trace'][1]}: near_trace needs --cells and --trace")
     origins = {key: origin for key, (_, origin) in entries.items()}
     _check_generated(scenario, origins)
     return _settle_wire(scenario, origins)

@@ -41,6 +41,8 @@ class Scenario(msgspec.Struct, kw_only=True, frozen=True):
     radio: str | None = None
     near_trace: bool = False
     encoding: str | None = None
+    time_format: str | None = None
+    point_interval: float | None = None
     timezone: str = "UTC"
     columns: dict[str, str] = {}
     from_: str | None = msgspec.field(default=None, name="from")

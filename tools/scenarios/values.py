@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import msgspec
 
 from tools.mobility.people import PERSON_TYPES
-from tools.readers.options import DURATION_UNITS, parse_columns
+from tools.readers.options import DURATION_UNITS, check_encoding, check_time_format, parse_columns
 from tools.scenarios.scenario import FORMAT, MAX_AREAS, Outage
 
 # The curve named "daily", hour by hour from midnight. It is not fitted to data.
@@ -91,7 +91,7 @@ def convert(key: str, value: object) -> object:
         if seconds > parse_duration(_LONGEST[key]):
             raise ValueError(f"{key} must be at most {_LONGEST[key]}, not {value!r}")
         return seconds
-    if key == "inactivity":
+    if key in ("inactivity", "point_interval"):
         return _bounded(key, parse_duration(value, key), 0.001, 86400)
     if key in _CHOICES:
         return _choice(key, value, _CHOICES[key])
@@ -201,6 +201,10 @@ def _text(key: str, value: object) -> str:
         raise ValueError(f"cluster must be a Dask scheduler, like tcp://host:8786, not {value!r}")
     elif key == "service" and text not in ("data", "voice", "sms"):
         raise ValueError(f"service must be data, voice or sms, not {value!r}")
+    elif key == "encoding":
+        check_encoding(text)
+    elif key == "time_format":
+        check_time_format(text)
     elif key == "timezone":
         try:
             ZoneInfo(text)

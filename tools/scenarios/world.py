@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from optimizer.areas import default_area_count, plan_areas
@@ -14,9 +15,11 @@ from tools.mobility.layout import Coverage, make_layout
 from tools.mobility.model import Crowd, Mobility, Setting
 from tools.mobility.people import PERSON_TYPES, person_types
 from tools.mobility.wander import Walkers, Waypoints
-from tools.readers.files import Cells, Options, read_calls, read_cells, read_trace
+from tools.readers.files import Cells, Options, Trace, read_calls, read_cells, read_trace
+from tools.readers.near import keep_near
 from tools.readers.recording import Recording
 from tools.readers.records import Block, Records
+from tools.readers.remarks import call_counts, cell_counts
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import DEFAULT_DAYS, DEFAULT_UES, Outage, Scenario
 from tools.scenarios.timeline import Timeline
@@ -28,6 +31,7 @@ _OUTAGE_EDGES = {
     "coverage": (Happening.COVERAGE_LOST, Happening.COVERAGE_BACK),
 }
 _LONGEST_GENERATED_DAYS = 3660
+_CALL_KEYS = {"calls_per_day", "class_calls", "call_curve", "call_duration"}
 # Each model, what the notes call it, and its cells an hour if no speed is given.
 _MODELS: dict[str, tuple[type[Crowd], str, float | None]] = {
     "city": (City, "the built-in city", None),
@@ -37,48 +41,93 @@ _MODELS: dict[str, tuple[type[Crowd], str, float | None]] = {
 }
 
 
+def reading_options(scenario: Scenario) -> Options:
+    return Options(
+        columns=scenario.columns,
+        skip_bad_rows=scenario.skip_bad_rows,
+        start=scenario.from_,
+        until=scenario.until,
+        gap_off=scenario.gap_off,
+        cell_radius=scenario.cell_radius,
+        core=scenario.core,
+        operator=scenario.operator,
+        radio=scenario.radio,
+        encoding=scenario.encoding,
+        time_format=scenario.time_format,
+        point_interval=scenario.point_interval,
+    )
+
+
+def read_moves(scenario: Scenario, cells: Cells | None, options: Options) -> Trace:
+    trace = read_trace(Path(scenario.trace or ""), cells, scenario.timezone, options)
+    return keep_near(trace, Path(scenario.cells or "")) if scenario.near_trace else trace
+
+
+@dataclass
+class Inputs:
+    """What a scenario's files hold. `notes` tell what was understood, and then anything odd."""
+
+    cells: Cells | None
+    trace: Trace | None
+    calls: Recording | None
+    notes: list[str]
+
+
+def read_inputs(scenario: Scenario) -> Inputs:
+    options = reading_options(scenario)
+    cells, trace, calls = None, None, None
+    sizes: list[str] = []
+    notes: list[str] = []
+    if scenario.cells is not None:
+        cells = read_cells(Path(scenario.cells), options)
+        sizes.append(f"Read {scenario.cells}: {cell_counts(len(cells.names), cells.tacs)}.")
+        notes += cells.notes
+    if scenario.trace is not None:
+        trace = read_moves(scenario, cells, options)
+        cells, options.known["ue"] = trace.cells, set(trace.moves.names)
+        sizes.insert(0, trace.summary)
+        notes += trace.notes
+    if scenario.calls is not None:
+        window = trace and trace.window
+        calls = read_calls(Path(scenario.calls), scenario.timezone, options, notes, window)
+    elif trace and trace.calls and _CALL_KEYS.isdisjoint(scenario.given):
+        notes.append("The trace's own calls are used; --calls-per-day generates calls instead.")
+        calls = trace.calls(notes)
+    if calls is not None:
+        incoming, outgoing = call_counts(calls)
+        sizes.append(
+            f"Calls of {scenario.calls or scenario.trace}: {incoming:,} in and {outgoing:,} out."
+        )
+    options.check_columns_found()
+    return Inputs(cells, trace, calls, list(dict.fromkeys(sizes + options.understood + notes)))
+
+
 def build_world(scenario: Scenario) -> World:
     """Read the scenario's files, and generate what they leave out."""
-    notes: list[str] = []
-    options = Options(
-        scenario.columns,
-        scenario.skip_bad_rows,
-        scenario.from_,
-        scenario.until,
-        scenario.gap_off,
-        scenario.cell_radius,
-        scenario.core,
-    )
-    window = None
-    cells = None if scenario.cells is None else read_cells(Path(scenario.cells), options)
-    if cells is not None:
-        notes += [f"Read {scenario.cells}: {len(cells.names):,} cells.", *cells.notes]
-    if scenario.trace is None:
-        if cells is None:
-            layout = make_layout(scenario.layout, scenario.layout_cells, scenario.cell_radius)
-            cells = Cells([f"c{n}" for n in range(1, len(layout) + 1)], None, layout, None)
+    inputs = read_inputs(scenario)
+    cells, notes = inputs.cells, inputs.notes
+    if cells is None:
+        layout = make_layout(scenario.layout, scenario.layout_cells, scenario.cell_radius)
+        cells = Cells([f"c{n}" for n in range(1, len(layout) + 1)], None, layout, None)
+    if inputs.trace is None:
         timeline = _generated_timeline(scenario, cells, notes)
     else:
-        trace = read_trace(Path(scenario.trace), cells, scenario.timezone, options)
-        cells, window = trace.cells, trace.window
-        notes[:] = [trace.summary, *notes[1:], *trace.notes]
-        timeline = _trace_timeline(scenario, trace.moves)
+        timeline = _trace_timeline(scenario, inputs.trace.moves)
 
-    if scenario.calls is not None:
-        calls = read_calls(Path(scenario.calls), scenario.timezone, options, notes, window)
-        _add_calls(timeline, Path(scenario.calls), calls, notes)
+    if inputs.calls is not None:
+        timeline.calls_per_day = []
+        _add_calls(timeline, Path(scenario.calls or scenario.trace or ""), inputs.calls, notes)
     elif timeline.calls_per_day and timeline.end - timeline.start > _LONGEST_GENERATED_DAYS * DAY:
         raise InputError(
             f"{scenario.trace}: the trace spans {(timeline.end - timeline.start) / DAY:,.0f} days, "
             "too long to generate calls for; check its times, or give --calls"
         )
-    options.check_columns_found()
     _add_outages(timeline, scenario.outage, notes)
 
     tacs = _tracking_areas(scenario, cells, notes)
     topology = Topology(cells.names, tacs, cells.positions, cells.sites, cells.bscs)
     planned = (scenario.tas is not None or cells.tacs is None) and len(topology.areas) > 1
-    return World(topology, timeline, notes, areas_open=planned)
+    return World(topology, timeline, notes, areas_open=planned, selection=cells.selection)
 
 
 def call_rates(scenario: Scenario, names: Sequence[str]) -> list[float]:

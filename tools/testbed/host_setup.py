@@ -76,7 +76,7 @@ def host_setup(
         Air(scenario.loss, scenario.service, scenario.seed, _own_rule(scenario)),
         source,
         (world.workload.start, world.workload.end) if world else None,
-        _locator(Path(scenario.cells)) if scenario.cells else None,
+        _locator(scenario) if scenario.cells else None,
     )
 
 
@@ -89,11 +89,13 @@ def _own_rule(scenario: Scenario) -> Callable[[Cells], PhoneRule] | None:
     return parse_scheme(scenario.scheme, scenario.policies).own_rule
 
 
-def _locator(path: Path) -> Locate | None:
+def _locator(scenario: Scenario) -> Locate | None:
     """None unless the cells file has lon and lat."""
-    from tools.readers.cells import project, read_cells
+    from tools.readers.cells import read_cells
+    from tools.readers.positions import project
+    from tools.scenarios.world import reading_options
 
-    cells = read_cells(path)
+    cells = read_cells(Path(scenario.cells or ""), reading_options(scenario))
     names, origin, masts = cells.names, cells.origin, np.array(cells.positions)
     if origin is None:
         return None

@@ -136,7 +136,7 @@ def test_options_reach_the_readers(save):
         ('<!DOCTYPE g [<!ENTITY a "b">]><gpx/>', {}, "entities"),
         ('<gpx><trkpt lat="1" lon="1"/></gpx>', {}, "no 'time'"),
         ("$node_(0) set X_ nan\n", {}, "line 1: bad ns-2"),
-        ("time,cell\n1,a\n", {}, "--columns ue=NAME"),
+        ("Kunde,time,cell\nu,1,a\nv,2,a\nu,3,b\n", {}, "--columns ue=Kunde, or .*ue=none"),
         ("ue,time,cell\nu,1,a\n", {"columns": "ue=imsi"}, "no input file has"),
         ("ue,time,cell\nu,1,a\n", {"from": "2"}, "no row is within"),
         ("ue,time,cell\nu,1,a\n", {"until": "soon"}, "--until: time 'soon'"),
