@@ -41,7 +41,8 @@ def inspect(
     if out:
         drawing, caption = "", "No map is drawn, since no cell has a position."
         if inputs.cells and inputs.cells.positions:
-            drawing, caption = tracks.draw(inputs.cells, inputs.trace and inputs.trace.moves)
+            moves = inputs.trace.moves if inputs.trace else None
+            drawing, caption = tracks.draw(inputs.cells, moves)
         files = {
             "summary.json": json.dumps(result, indent=2) + "\n",
             "report.html": tracks.as_page([*lines, caption], drawing),

@@ -24,6 +24,7 @@ from tools.readers.positions import (
     read_axis,
     settle_positions,
     skip_bad_positions,
+    without_fix,
 )
 from tools.readers.table import Table, skipped_note
 
@@ -128,24 +129,27 @@ def _agreed(
 def _seen_at(table: Table, names: list[str]) -> list[Position] | None:
     """The mean of the positions in each cell's rows. None if some cell has no position."""
     axes, fixed = position_axes(table), table.copy()
+    if zero := without_fix(table):
+        fixed.keep(Column(not each for each in zero))
     try:
-        xs, ys = (read_axis(table, axis) for axis in axes)
+        xs, ys = (read_axis(fixed, axis) for axis in axes)
     except InputError:
-        rows = zip(*(table.columns[axis] for axis in axes), strict=True)
+        rows = zip(*(fixed.columns[axis] for axis in axes), strict=True)
         fixed.keep(Column(not looks.blank(x) and not looks.blank(y) for x, y in rows))
         xs, ys = (read_axis(fixed, axis) for axis in axes)
     degrees = "lon" in axes
     seen: dict[str, list[float]] = {}  # The first position, the sums of offsets from it, a count.
-    widest = (0.0, "")
+    widest, strays = (0.0, ""), 0
     for name, x, y in zip(fixed.columns["cell"], xs, ys, strict=True):
-        if degrees and not x and not y:  # A receiver without a fix writes zeros.
-            continue
         own = seen.get(name) or seen.setdefault(name, [x, y, 0.0, 0.0, 0])
         own[4] += 1
         if x != own[0] or y != own[1]:
             east, north = (x - own[0] + 180) % 360 - 180 if degrees else x - own[0], y - own[1]
+            strays += 1
             own[2], own[3] = own[2] + east, own[3] + north
             widest = max(widest, (math.hypot(east, north) * (111_000 if degrees else 1), name))
+    if strays == 1 and table.headings.get("cell") == "cell":  # In our own format, that is a slip.
+        _agreed(fixed, [], dict(zip(axes, (xs, ys), strict=True)))
     if widest[0] > _WIDEST_CELL:
         table.notes.append(
             f"{table.path}: cell {widest[1]!r} is seen at places about {widest[0] / 1000:,.0f} km "

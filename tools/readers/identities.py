@@ -33,8 +33,9 @@ def drop_unknown(table: Table, listed: Collection[str] | None) -> None:
     names = set(table.columns["cell"])
     from_modem = "mcc" in table or "ta" in table and not _is_ours(table, "ta")
     unknown = _unknown_among(names, from_modem)
-    if "0" in unknown and all(len(name) < 3 for name in names):
-        unknown.remove("0")
+    sectors = "site" in table and key(table.headings.get("cell", "")) not in WHOLE_IDS
+    if sectors or all(len(name) < 3 for name in names):
+        unknown.discard("0")
     if "direction" in table or "callee" in table:  # Call records often lack the place.
         unknown |= set(filter(looks.blank, names))
     if unknown := {name for name in unknown if name not in (listed or ())}:
@@ -60,7 +61,9 @@ def _mend_areas(table: Table, from_modem: bool, keep: bool) -> None:
     if not usual and not unknown & _EDGES.keys():
         table.drop("ta")
     elif not keep:
-        lost = unknown - _EDGES.keys()
+        # No network has area 0, so only a numbering can use it more than now and then.
+        rare = 20 * table.columns["ta"].count("0") < len(table.lines)
+        lost = unknown - (_EDGES.keys() - {"0"} if rare else _EDGES.keys())
         table.leave_out(map(lost.__contains__, table.columns["ta"]), "rows whose area is unknown")
 
 

@@ -286,11 +286,24 @@ class _Reasoning:
             if self._splits(whole[0], named[0]) or (self.modem and short):
                 named = whole
         self._take("cell", named)
+        if self.kind == "trace" and named:
+            self._doubt_place(named[0])
         shape = self.places.get("shape")
         if shape is not None and self._open("cell") and self._holds(shape, looks.pair):
             towers = 2 * len(set(sample[shape])) <= len(sample[shape])
             if self._rank("cell", shape)[0] == EXACT and (towers or known):
                 self.places["cell"] = shape
+
+    def _doubt_place(self, place: int) -> None:
+        """A `location` that is not at one position may be a town or a venue, and no cell."""
+        axes = [self.places[column] for column in _PLACES[1:] if column in self.places]
+        vague = stem(self.sheet.header[place]) in ("loc", "location", "station")
+        if vague and "cell" not in self.options.known and any(self._splits(a, place) for a in axes):
+            raise self.sheet.error(
+                f"{self.sheet.header[place]!r} has several positions for one value; give --columns "
+                f"cell={self.sheet.name(place)} if it is the cell, or --columns cell={NONE} to "
+                "follow the positions"
+            )
 
     def _ue(self) -> None:
         named, header = self._named("ue"), self.sheet.header
@@ -308,7 +321,7 @@ class _Reasoning:
             named.remove(place)
             self._note(place, "never repeats, so it is no UE; if it is, give --columns ue=id")
         if not self.sheet.headed and "time" in self.places and self._open("ue"):
-            before = [place for place in self._free() if place < self.places["time"]]
+            before = list(range(min(self.places.values())))  # Logs begin with whose they are.
             if len(before) > 1:
                 raise self._several_people(before)
             named = [place for place in before if not self._is_row_label(place)]

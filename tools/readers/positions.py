@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, compress, islice, repeat
+from operator import not_
 
 from protocol.errors import InputError
 from tools.readers import looks
@@ -21,6 +22,7 @@ _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 # The first two numbers of a vertex. A height may follow.
 _VERTEX = re.compile(rf"({_NUMBER})[ ,]+({_NUMBER})(?:[ ,]+{_NUMBER})?(?=\s*\])")
 _WKT_VERTEX = re.compile(rf"[(,]\s*({_NUMBER}) +({_NUMBER})(?: +{_NUMBER}){{0,2}}\s*(?=[,)])")
+_ZEROS = {"0" + "." * bool(n) + "0" * n for n in range(16)}
 _POLYLINE_STEP = 15.0  # Seconds, as in Porto's taxi data, where the form comes from.
 
 
@@ -182,6 +184,17 @@ def _along_lines(
             "--set point_interval=DURATION changes that"
         )
     return Column(chain.from_iterable(lines))
+
+
+def without_fix(table: Table) -> Column[bool] | None:
+    """Which rows are at 0, 0, a receiver's "no fix". None if the other rows are near there."""
+    if "lon" not in table or _ZEROS.isdisjoint(table.columns["lat"]):
+        return None
+    lons, lats = table.columns["lon"], table.columns["lat"]
+    zero = Column(a in _ZEROS and b in _ZEROS for a, b in zip(lons, lats, strict=True))
+    others = compress(zip(lons, lats, strict=True), map(not_, zero))
+    near = any(max(map(abs, _numbers(point)), default=90) < 2 for point in others)
+    return None if near or all(zero) else zero
 
 
 def skip_bad_positions(table: Table) -> None:

@@ -120,7 +120,9 @@ def open_sheet(text: Text, kind: str, options: Options) -> Sheet:
         return Sheet(text, 1, ",", _split(lines[0], ","))
     numbered = options.numbered()
     given = set() if numbered else {key(name) for name in options.columns.values()}
-    best, best_score, data = None, (0, False, 0, 0, False), None
+    best: Split | None = None
+    data: Split | None = None  # The first line that looks like a row.
+    best_score = (0, False, 0, 0, False)
     for split in _splits(lines):
         number, delimiter, fields = split
         if best and best_score[:2] == (2, True) and data and data[0] > best[0]:
@@ -128,7 +130,7 @@ def open_sheet(text: Text, kind: str, options: Options) -> Sheet:
         is_data = looks.like_data(fields)
         if is_data and len(fields) > 1 and _width_below(lines, split) != 1:
             # Commas split decimal numbers too, so another delimiter of that line wins.
-            rival = data and data[:2] == (number, ",") and len(fields) > 2
+            rival = data is not None and data[:2] == (number, ",") and len(fields) > 2
             data = split if data is None or rival else data
         grades = _grades(fields, kind, given)
         exact = grades.count(EXACT)

@@ -15,7 +15,7 @@ from tools.readers.column import Column
 from tools.readers.headings import key
 from tools.readers.numeric import is_number, read_numbers
 from tools.readers.options import DURATION_UNITS, SECONDS_IN, unit_of
-from tools.readers.table import Table
+from tools.readers.table import SKIP_HINT, Table
 
 # Since 1970, the years 1985 to 2128 in these units. No trace in seconds gets that far.
 _EPOCH_UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
@@ -284,7 +284,7 @@ def read_durations(table: Table) -> Column[float]:
     )
     for row, duration in enumerate(durations):
         if duration < 0:
-            raise table.bad_value(row, "duration", "is negative")
+            raise table.bad_value(row, "duration", f"is negative; {SKIP_HINT}")
     return durations
 
 

@@ -19,7 +19,13 @@ from tools.readers.identities import drop_unknown, name_cells
 from tools.readers.moves import tidy
 from tools.readers.networks import choose_in_trace
 from tools.readers.options import Options
-from tools.readers.positions import position_axes, read_axis, settle_positions, skip_bad_positions
+from tools.readers.positions import (
+    position_axes,
+    read_axis,
+    settle_positions,
+    skip_bad_positions,
+    without_fix,
+)
 from tools.readers.recording import Recording
 from tools.readers.remarks import cell_counts, counted, oddities, span
 from tools.readers.serving import serve
@@ -117,7 +123,7 @@ def read_trace(
     unit = "degrees" if tracks.degrees else "metres"
     told = table.description() if table else f"The positions of {path} are in {unit}."
     options.understood.insert(0, told)
-    calls = records and partial(calls_in, records, timezone, options, window=window)
+    calls = partial(calls_in, records, timezone, options, window=window) if records else None
     return Trace(cells, moves, notes, summary, window, calls)
 
 
@@ -145,8 +151,7 @@ def _settle_places(table: Table, cells: Cells | None, options: Options) -> bool:
         table.notes.append(f"{table.path}: each position of a serving tower is taken as a cell")
     if "cell" not in table:
         table.drop("ta", "site", "bsc", "mcc", "mnc", "serving")
-        if "lon" in table:
-            _drop_no_fix(table)
+        table.leave_out(without_fix(table) or (), "rows at 0, 0, which means no fix,")
         return False
     drop_unknown(table, options.known.get("cell"))
     if cells is None or (options.operator and "mnc" in table):
@@ -158,15 +163,6 @@ def _of_towers(table: Table) -> bool:
     """Whether the positions are the serving tower's, and not the phone's."""
     headings = (key(table.headings.get(axis, "")) for axis in ("lon", "lat"))
     return all(heading.startswith(("cell", "tower")) for heading in headings)
-
-
-def _drop_no_fix(table: Table) -> None:
-    """A receiver without a fix writes zeros. No trace on land comes near that spot."""
-    zeros = {"0" + "." * bool(n) + "0" * n for n in range(16)}
-    lons, lats = table.columns["lon"], table.columns["lat"]
-    if not zeros.isdisjoint(lats) and not all(text.lstrip("-")[:1] == "0" for text in lats):
-        rows = (lon in zeros and lat in zeros for lon, lat in zip(lons, lats, strict=True))
-        table.leave_out(rows, "rows at 0, 0, which means no fix,")
 
 
 def _skip_bad_moves(table: Table, cells: Cells | None, of_cells: bool, options: Options) -> None:

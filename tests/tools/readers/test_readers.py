@@ -220,7 +220,7 @@ def trace_on_one_cell(path):
         (bare_trace, "ue,time,cell\n\nu,1\n", "line 3: the header has 3 fields"),
         (bare_trace, "ue,time,cell\nu,1,5,a\n", "line 2: the header has 3 fields"),
         (bare_trace, 'ue,time,cell\nu,1,"a\nu,2,b\n', "line 2: bad row"),
-        (read_cells, "cell,x,y\na,0,0\na,0,1\n", "line 3: cell 'a' has y"),
+        (bare_trace, "ue,time,cell,x,y\nu,1,a,0,0\nu,2,a,0,1\n", "line 3: cell 'a' has y"),
         (trace_on_one_cell, "ue,time,cell\nu,1,a\nu,2,b\n", "line 3: cell 'b' is unknown"),
         (read_calls, "ue,time\nu,NaN\n", "line 2: time 'NaN'"),
         (read_calls, "ue,time\nu,1\nu,inf\n", "line 3: time 'inf'"),
