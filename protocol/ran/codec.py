@@ -184,6 +184,21 @@ class Interface:
             return None
         return Diagnostics(layout.procedure, layout.outcome, layout.criticality, tuple(wrong[:256]))
 
+    def recognises(self, data: bytes) -> bool:
+        """Whether `data` is a message that we speak, with every element that it must have.
+
+        S1AP, NGAP and X2AP share their frame, but number procedures and elements differently.
+        """
+        try:
+            pdu = self.split(data)
+            self.decode(data)
+        except DecodeError:
+            return False
+        members = self.layout(pdu.outcome, pdu.procedure).members or ()
+        present = {element.id for element in pdu.elements}
+        needed = {member.id for member in members if member.mandatory}
+        return bool(present & {member.id for member in members}) and needed <= present
+
     def _plan_writing(self, kind: str) -> tuple[bytes, list[Any]]:
         layout = self.layouts.get(kind)
         if layout is None or layout.members is None:

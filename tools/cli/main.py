@@ -14,6 +14,7 @@ from tools.cli.compare import compare
 from tools.cli.conformance import conformance
 from tools.cli.decode import decode
 from tools.cli.inspect import inspect
+from tools.cli.measure import measure
 from tools.cli.node import node
 from tools.cli.optimize import optimize
 from tools.cli.page import page
@@ -84,7 +85,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 _STUDIES = (run, compare, inspect, schemes, optimize, reproduce)
 _TESTBED = (broker, node, ue, page, status, subscribers)
-for _command in (*_STUDIES, *_TESTBED, conformance, decode, sizes):
+for _command in (*_STUDIES, *_TESTBED, conformance, measure, decode, sizes):
     app.command()(_with_exit_status(_command))
 
 

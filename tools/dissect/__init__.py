@@ -1,0 +1,1 @@
+"""What the standards say that a message holds: every kind, whether or not we speak it."""

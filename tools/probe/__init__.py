@@ -1,0 +1,1 @@
+"""Reads what a probe captured on S1 or N2: packets, PDUs, connections, and the UEs behind them."""
