@@ -1,4 +1,4 @@
-"""Times the learned optimizer on a case of the paper's size, which took its authors 8 hours.
+"""Times the learned optimizer on a case of the paper's size.
 
 Run `python -m benchmarks learned_tal`. It uses one process.
 """
@@ -10,10 +10,9 @@ from optimizer.learned.options import Deadline
 from optimizer.learned.training import section_of, train
 from optimizer.task import Task
 from protocol.tables.parameters import LearnedParameters
-from tools.reproduce.learned_tal import RushHour
+from tools.reproduce.rush_hour import RushHour
 
 UES, DAYS, TRIPS_A_DAY = 5410, 49, 2  # 530,180 trips.
-PAPER_SECONDS = 8 * 3600
 OPTIONS = LearnedParameters(solver="ga", periods=1, population=300, generations=900, folds=10)
 
 
@@ -30,8 +29,7 @@ def main() -> None:
 
     print(f"types {section['classifier']['types']}, fronts for {list(section['classes'])} traffic")
     print(f"predicted cost {section['predicted']['cost_per_day']:,.0f} a day")
-    print(f"{cpu:.1f} s of CPU, {PAPER_SECONDS / cpu:.0f} times faster than the paper's 8 hours")
-    print(f"{wall:.1f} s by the clock, {PAPER_SECONDS / wall:.0f} times faster")
+    print(f"{cpu:.1f} s of CPU, {wall:.1f} s by the clock")
 
 
 if __name__ == "__main__":

@@ -25,16 +25,18 @@ def select(
     """For each confidence level, the fewest nodes that reach it, cut to the share `weight`.
 
     Once the weight has cut an attempt short, the later ones are whole. The `last` node is always
-    paged, so its own count comes first.
+    paged, so its own count comes first. A failed attempt rules it out, and so that count too.
     """
     ranked = sorted(counts, key=lambda node: (node != last, -counts[node], node))
-    reached = list(accumulate(counts[node] for node in ranked))
     for level in levels:
+        reached = list(accumulate(counts[node] for node in ranked))
         needed = 1 + sum(total < (level - _TOLERANCE) * reached[-1] for total in reached)
         kept = math.ceil(needed * weight - _TOLERANCE)
         yield ranked[:kept]
         if kept < needed:
             weight = 1.0
+        if not (ranked := [node for node in ranked if node != last]):
+            return
 
 
 class MarkovParameters(ProfileParameters, frozen=True):

@@ -120,7 +120,7 @@ def test_the_chain_may_keep_transitions_to_the_same_node(stay, first):
     paging = policy(f"markov:stay={stay}")
     teach(paging, {0: 75, 4: 13, 5: 12})
     assert rounds(paging)[0] == first
-    assert rounds(paging)[2] == (0, 4, 5)
+    assert rounds(paging)[1] == (0, 4, 5)
 
 
 def test_a_plan_is_made_once(monkeypatch):

@@ -25,7 +25,6 @@ from protocol.errors import InputError
 from protocol.observations import Observation
 from protocol.topology import Topology
 from tests.support.paths import SHARED
-from tools.reproduce.learned_tal import reproduce
 
 DAY, HOUR = 86400, 3600
 HANGZHOU = SHARED / "data" / "hangzhou"
@@ -247,9 +246,3 @@ def test_learned_lists_cost_less_than_static_on_a_real_trace():
     )
     assert learned["paging"]["missed"] == 0
     assert learned["cost"] < static["cost"]
-
-
-def test_quick_reproduction():
-    fixed, *others = reproduce(quick=True).tables
-    assert all(0 <= row[-1] < 5 for row in fixed.rows)
-    assert all(len(row) == len(table.columns) for table in (fixed, *others) for row in table.rows)

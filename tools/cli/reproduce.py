@@ -17,12 +17,13 @@ def reproduce(
     paper: Annotated[str, typer.Argument(metavar="PAPER", help=", ".join(PAPERS))],
     quick: Annotated[bool, typer.Option("--quick", help="A small run, for a first look.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="One seed gives one result.")] = 1,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the tables as JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write summary.json and report.html here.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write summary.json, and report.html with charts."),
     ] = None,
 ) -> None:
-    """Run a paper's experiment, and show its figures beside ours."""
+    """Run a paper's experiment, show its figures beside ours, and judge its claims."""
     from tools.report.page import findings_html
     from tools.runner.outputs import Outputs
 
@@ -32,9 +33,12 @@ def reproduce(
     with Outputs() as outputs:
         files = [outputs.open(out / n) for n in ("summary.json", "report.html")] if out else []
         findings = module.reproduce(quick=quick, seed=seed)
+        if quick:
+            findings.notes.append("This is the quick form: too small to judge the paper by.")
         summary = json.dumps({"format": 1, **asdict(findings)}, indent=2)
         if files:
             page = findings_html(findings, {"paper": paper, "quick": quick, "seed": seed})
             files[0].write(f"{summary}\n".encode())
             files[1].write(page.encode())
-    print(summary if as_json else findings.as_text())
+    charts = f"The charts are in {out / 'report.html'}." if out else "--out DIR draws the charts."
+    print(summary if as_json else f"{findings.as_text()}\n\n{charts}")

@@ -15,6 +15,7 @@ from tools.report.export import table_csv, table_latex
 from tools.report.figures import Figure
 from tools.report.provenance import Provenance
 from tools.report.standings import rankings
+from tools.report.svg import curves
 from tools.report.tables import Table, headline, subject, tables, verdict
 from tools.reproduce.findings import Findings
 from tools.runner.details import Details
@@ -206,7 +207,15 @@ def comparison_html(
 
 
 def findings_html(findings: Findings, scenario: Mapping[str, Any]) -> str:
-    body = [_verdict(findings.title), _tag("p", *findings.notes)]
+    body = [_verdict(findings.title)]
+    if findings.claims:
+        rows: list[tuple[str, ...]] = [(c.claim, c.verdict, c.evidence) for c in findings.claims]
+        body.append(_words(Table(("The paper's claim", "In our runs it", "Evidence"), rows)))
+    drawn = (
+        Figure(chart.title, chart.caption, curves(chart.series, chart.axes, chart.names))
+        for chart in findings.charts
+    )
+    body += [_figures(drawn), _tag("h2", "Method"), _tag("p", *findings.notes)]
     for table in findings.tables:
         body += [_tag("h2", table.title), _numbers(Table(tuple(table.columns), table.shown()))]
     return _page(findings.title, body, scenario, ())

@@ -1,87 +1,160 @@
 """Bagaa, Taleb and Ksentini: Efficient Tracking Area Management Framework for 5G Networks."""
 
 import dataclasses
+import math
+from collections import Counter
 from itertools import accumulate
+from typing import Any, NamedTuple
 
-from msgspec.structs import replace
-
-from optimizer.etam import build, solve
+from optimizer.etam import solve
 from optimizer.etam.candidates import connected_sets
 from optimizer.etam.markov import printed_chain
 from optimizer.etam.programmes import Programmes
 from optimizer.etam.traffic import DAY, Traffic
 from protocol.tables.etam_draws import pick, poisson_value
 from protocol.tables.parameters import EtamParameters
-from protocol.topology import Topology
-from tools.reproduce.findings import Findings, Table
-from tools.runner.pilot import pilot_task
-from tools.runner.planning import draft, resolve
+from tools.reproduce.findings import (
+    Chart,
+    Claim,
+    Findings,
+    Line,
+    Table,
+    plainly,
+    reaches,
+    saving,
+    verdict_of,
+)
+from tools.reproduce.trials import Trials, world_of
+from tools.runner.epochs import EPOCH
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
-from tools.scenarios.plan import World
-from tools.scenarios.scenario import Scenario
 from tools.scenarios.timeline import Timeline
 from tools.scenarios.world import build_world
 from ue_agent.happenings import Event
+from ue_agent.radio import Row
 
 _SOLVERS = {
     "F-TAU": EtamParameters("f-tau"),
     "FOTA": EtamParameters("fota"),
     "F-PAGING": EtamParameters("f-paging"),
 }
-_DRAWS = ("plain", "poisson", "rank")
+_ONE_TA, _TOTAL = "one TA", "total"
+_SCHEMES = {
+    **{name: f"etam:solver={options.solver}" for name, options in _SOLVERS.items()},
+    _TOTAL: "etam:solver=total",
+    _ONE_TA: "static",
+}
+_DRAWS = ("poisson", "rank")
 _SIDE = 12  # Cells along an edge of the area. A TA has two by two.
-# Speed in km/h, calls an hour, solver; the overhead without and with priority, and the gain in %.
+_NEAR, _FAR = 250, 500  # Metres between masts.
+_MIDDLE = 50  # The speed and call rate at which the paper's cheapest solver changes.
+_TURNS = 10  # Of the loop, as in the paper.
+
+
+class Case(NamedTuple):
+    speed: int  # km/h
+    calls: int  # An hour, for the mean UE.
+    spacing: int = _NEAR
+
+
+# The overhead without and with priority, and the gain in per cent.
 _PAPER_GAINS = (
-    (70, 50, "F-TAU", 13060, 12340, 5.51),
-    (70, 50, "FOTA", 14460, 13321, 7.87),
-    (50, 90, "FOTA", 18556, 16336, 11.96),
+    (Case(70, 50), "F-TAU", 13060, 12340, 5.51),
+    (Case(70, 50), "FOTA", 14460, 13321, 7.87),
+    (Case(50, 90), "FOTA", 18556, 16336, 11.96),
 )
 
-Case = tuple[int, int]
+
+class Experiment:
+    """UEs on random waypoints. They train for `hours`, and as many are counted."""
+
+    def __init__(self, case: Case, ues: int, hours: float, seed: int) -> None:
+        self._ue_hours, self.ues = ues * hours, ues
+        keys: dict[str, object] = {
+            "mobility": "waypoint",
+            "layout": "grid",
+            "layout_cells": _SIDE**2,
+            "cell_radius": case.spacing / math.sqrt(2),
+            "speed": case.speed / 3.6,
+            "pause": 0,
+            "ues": ues,
+            "days": 2 * hours * 3600 / DAY,
+            "tas": 1,
+            "seed": seed,
+        }
+        world = build_world(load_scenario(None, keys, []))
+        assert isinstance(world.workload, Timeline)
+        rates = [24 * case.calls * (2 * ue + 1) / ues for ue in range(ues)]
+        # Generated once, since many runs share these moves and calls.
+        events: list[list[Event]] = [[] for _ in rates]
+        for _, batch in dataclasses.replace(world.workload, calls_per_day=rates).batches(
+            range(ues)
+        ):
+            for ue, own in batch.items():
+                events[ue].extend(own)
+        tacs = [1 + n // _SIDE // 2 * _SIDE + n % _SIDE // 2 for n in range(_SIDE**2)]
+        world = world_of(world.topology.regrouped(tacs), events, 2 * hours * 3600, seed)
+        self.trials = Trials(world, warmup=hours * 3600, seed=seed)
+        self._loads: dict[str, tuple[float, float]] = {}
+
+    def load(self, update: str) -> tuple[float, float]:
+        """Updates and cells paged, per UE and hour."""
+        if update not in self._loads:
+            result = self.trials.run(f"{update}+blanket")
+            updates, cells = result["updates"]["mobility"], result["paging"]["cells_paged"]
+            self._loads[update] = updates / self._ue_hours, cells / self._ue_hours
+        return self._loads[update]
+
+    def cost(self, name: str, draw: str = "") -> float:
+        updates, cells = self.load(_SCHEMES[name] + (f",draw={draw}" if draw else ""))
+        return 10 * updates + cells
+
+    def cheapest(self) -> str:
+        return min(_SOLVERS, key=self.cost)
 
 
-@dataclasses.dataclass
-class _Outcome:
-    """Costs are per UE and hour."""
-
-    static: float
-    costs: dict[tuple[str, str], float]  # By solver and draw.
-    estimates: list[list[str | int | float]]
+Experiments = dict[Case, Experiment]
 
 
 def reproduce(quick: bool = False, seed: int = 1) -> Findings:
     ues, hours = (6, 0.25) if quick else (20, 1.0)
-    cases = [(70, 50), (50, 90)] if quick else [(30, 50), (50, 50), (70, 50), (50, 10), (50, 90)]
-    outcomes = {case: _simulate(case, ues, hours, seed) for case in cases}
-    speed, calls = shown = (70, 50)
-    estimates = Table(
-        f"Models beside the emulator at {speed} km/h and {calls} calls an hour, per UE and hour",
-        ["solver", "source", "updates", "cells paged"],
-        outcomes[shown].estimates,
-    )
+    cases = [Case(70, 50), Case(50, 90)]
+    if not quick:
+        ends = [(30, 50), (70, 50), (50, 10), (50, 90)]
+        cases = [Case(*end) for end in (ends[0], (50, 50), *ends[1:])]
+        cases += [Case(*end, _FAR) for end in ends]
+    runs = {case: Experiment(case, ues, hours, seed) for case in cases}
+    numerical, chain_claim = _numerical()
+    gains, gain_claim = _gains(runs)
+    turns, loop_claim = loop(ues // 2, 2 if quick else _TURNS, seed)
     return Findings(
         "ETAM: efficient tracking area management (Bagaa, Taleb and Ksentini, 2016)",
-        [_worked_values(), _numerical(), _totals(outcomes), _gains(outcomes), estimates],
+        [_worked_values(), numerical, _totals(runs), gains, _estimates(runs[Case(70, 50)])],
         [
             "The paper's text gives no area, TA size, population or caps, so only orderings and "
             f"gains compare. Ours: {ues} UEs on random waypoints without pauses, {_SIDE**2} cells "
-            f"500 m apart in square TAs of 4, {hours:g} h to train once and {hours:g} h counted, "
-            "blanket paging. UEs have one speed, and call rates spread evenly from 0 to twice the "
-            "mean. The caps of F-TAU and F-PAGING are halfway between their extremes.",
-            "The paper says that FOTA follows whichever of the other two is cheaper. Nash's "
-            "solution does not change when a player's scale does, so scaling all call rates or all "
-            "speeds leaves FOTA's table as it is, unless fixed caps move its threat point.",
+            f"in square TAs of 4, {hours:g} h to train once and {hours:g} h counted, blanket "
+            f"paging. Masts are {_NEAR} m apart unless a row says otherwise. UEs have one speed, "
+            "and call rates spread evenly from 0 to twice the mean. The caps of F-TAU and "
+            "F-PAGING are halfway between their extremes. The solver total is ours.",
+            "The paper defines mu as the rate of leaving a TA, and says that F-TAU is cheapest "
+            "for mu below 5. That is true of the stay 1/mu, which its figure 12 is said to plot. "
+            "The table gives both readings.",
+            "Nash's solution does not change when a player's scale does, so scaling all call "
+            "rates or all speeds leaves FOTA's table as it is, unless fixed caps move its threat "
+            "point.",
             "The LP's updates are those of the worst pair of TAs. Its paging, and the printed "
             "chain's, leave out the UE's own TA and the added last TA.",
         ],
+        [*_orderings(runs), chain_claim, gain_claim, loop_claim],
+        [*_sweeps(runs), turns],
     )
 
 
 def _worked_values() -> Table:
     sets = connected_sets([(1, 2), (1, 4), (2, 3), (2, 4), (2, 5), (3, 5), (4, 5)], 15)
     figure_4 = list(accumulate([0.2, 0.1, 0.15, 0.05, 0.12, 0.03, 0.06, 0.04, 0.04, 0.01, 0.2]))
-    rows: list[list[str | int | float]] = [
+    rows: list[Line] = [
         ["candidate lists of figure 3 (it omits BDE, ACDE, BCDE)", 23, len(sets)],
         ["of those, with A", 11, sum(1 in tas for tas in sets)],
         ["list of figure 4 drawn at V = 0.38", 3, pick(figure_4, 0.38) + 1],
@@ -94,11 +167,11 @@ def _worked_values() -> Table:
     return Table("Worked values", ["", "paper", "ours"], rows)
 
 
-def _numerical() -> Table:
+def _numerical() -> tuple[Table, Claim]:
     """The three TAs of figure 8, with four cells each, under the printed chain."""
     onward = {(1, 2): 0.1, (1, 3): 0.9, (2, 1): 0.5, (2, 3): 0.5, (3, 2): 1.0}
     present = {1: 10 / 49, 2: 20 / 49, 3: 19 / 49}  # The steady state of `onward`.
-    rows: list[list[str | int | float]] = []
+    rows: list[Line] = []
     for calls, moves in ((1, 5), (5, 5), (10, 5), (5, 1), (5, 10)):
         traffic = Traffic(
             dict.fromkeys(present, 4),
@@ -110,106 +183,183 @@ def _numerical() -> Table:
         for name, options in _SOLVERS.items():
             rates = printed_chain(traffic, programmes.lists(solve(programmes, options)[0]))
             totals[name] = (10 * rates.updates + rates.cells_paged) / (calls + moves)
-        claim = _claim(moves - calls)
-        rows.append([f"{calls}, {moves}", *totals.values(), claim, _cheapest(totals)])
-    return Table(
+        printed = _claim(10 - calls - moves)
+        rows.append([f"{calls}, {moves}", *totals.values(), printed, _claim(moves - calls)])
+        rows[-1].append(min(totals, key=totals.__getitem__))
+    table = Table(
         "Total overhead per step of the printed Markov chain (figures 11 and 12)",
-        ["lambda, mu", *_SOLVERS, "cheapest: paper", "ours"],
+        ["lambda, mu", *_SOLVERS, "cheapest: as printed", "with 1/mu for mu", "ours"],
         rows,
     )
-
-
-def _simulate(case: Case, ues: int, hours: float, seed: int) -> _Outcome:
-    scenario, world = _setting(case, ues, hours, seed)
-    task = pilot_task(draft(scenario, world))
-    ue_hours = ues * hours
-    static = emulate(resolve(replace(scenario, scheme="static+blanket"), world))["cost"] / ue_hours
-    outcome = _Outcome(static, {}, [])
-    for name, options in _SOLVERS.items():
-        section = build(task, {"solver": options.solver})
-        plans = [draft(replace(scenario, scheme=f"etam:draw={d}+blanket"), world) for d in _DRAWS]
-        results = {
-            draw: emulate(dataclasses.replace(plan, tables={"etam": section}))
-            for draw, plan in zip(_DRAWS, plans, strict=True)
-        }
-        outcome.costs |= {(name, draw): results[draw]["cost"] / ue_hours for draw in _DRAWS}
-        lp, plain = section["lp"], results["plain"]
-        daily = {"LP": (lp["worst_pair_updates_per_day"], lp["other_cells_paged_per_day"])}
-        for source, rates in (
-            ("printed chain", section["markov"]["printed"]),
-            ("true chain", section["markov"]["true"]),
-            ("predicted", section["predicted"]),
-        ):
-            daily[source] = rates["updates_per_day"], rates["cells_paged_per_day"]
-        for source, values in daily.items():
-            outcome.estimates.append([name, source, *(round(v / 24 / ues, 1) for v in values)])
-        counts = plain["updates"]["mobility"], plain["paging"]["cells_paged"]
-        outcome.estimates.append([name, "emulated", *(round(n / ue_hours, 1) for n in counts)])
-    return outcome
-
-
-def _setting(case: Case, ues: int, hours: float, seed: int) -> tuple[Scenario, World]:
-    speed, calls = case
-    keys: dict[str, object] = {
-        "mobility": "waypoint",
-        "layout": "grid",
-        "layout_cells": _SIDE**2,
-        "speed": speed / 3.6,
-        "pause": 0,
-        "ues": ues,
-        "days": 2 * hours * 3600 / DAY,
-        "warmup": hours * 3600,
-        "tas": 1,
-        "seed": seed,
-        "transport": "memory",
+    readings = {
+        name: all(row[column] in ("even", row[-1]) for row in rows)
+        for name, column in (("mu is read as printed", -3), ("mu is read as 1/mu", -2))
     }
-    scenario = load_scenario(None, keys, [])
-    world = build_world(scenario)
-    assert isinstance(world.workload, Timeline)
-    rates = [24 * calls * (2 * ue + 1) / ues for ue in range(ues)]
-    tacs = [1 + n // _SIDE // 2 * _SIDE + n % _SIDE // 2 for n in range(_SIDE**2)]
-    topology = Topology(world.topology.names, tacs, world.topology.positions)
-    # Generated once, since eleven runs share these moves and calls.
-    generated = dataclasses.replace(world.workload, calls_per_day=rates)
-    recorded: dict[int, list[Event]] = {}
-    for _, batch in generated.batches(range(ues)):
-        for ue, events in batch.items():
-            recorded.setdefault(ue, []).extend(events)
-    fixed = dataclasses.replace(generated, recorded=recorded, calls_per_day=[], mobility=None)
-    return scenario, World(topology, fixed, [])
+    return table, Claim(
+        "In the Markov chain F-TAU is cheapest for lambda or mu below 5, and F-PAGING above",
+        verdict_of(readings),
+        f"The cheapest, by lambda and mu: {'; '.join(f'{row[0]}: {row[-1]}' for row in rows)}.",
+    )
 
 
-def _totals(outcomes: dict[Case, _Outcome]) -> Table:
-    rows: list[list[str | int | float]] = []
-    for (speed, calls), outcome in outcomes.items():
-        totals = {name: outcome.costs[name, "plain"] for name in _SOLVERS}
-        costs = map(round, (outcome.static, *totals.values()))
-        rows.append([f"{speed}, {calls}", *costs, _claim(speed - calls), _cheapest(totals)])
+def _totals(runs: Experiments) -> Table:
+    rows: list[Line] = [
+        [
+            ", ".join(map(str, case)),
+            *(round(run.cost(name)) for name in _SCHEMES),
+            _claim(case.speed - case.calls),
+            run.cheapest(),
+        ]
+        for case, run in runs.items()
+    ]
     return Table(
-        "Emulated cost per UE and hour, without priority (figures 13 and 14)",
-        ["km/h, calls/h", "one TA", *_SOLVERS, "cheapest: paper", "ours"],
+        "Emulated cost per UE and hour, without priority, and the cheapest of the paper's solvers",
+        ["km/h, calls/h, m apart", *_SCHEMES, "paper", "ours"],
         rows,
     )
 
 
-def _gains(outcomes: dict[Case, _Outcome]) -> Table:
-    rows: list[list[str | int | float]] = []
-    for speed, calls, name, before, after, gain in _PAPER_GAINS:
-        costs = outcomes[speed, calls].costs
-        ours = (round(100 - 100 * costs[name, d] / costs[name, "plain"], 1) for d in _DRAWS[1:])
-        rows.append([f"{name}, {speed} km/h, {calls} calls/h", f"{before} to {after}", gain, *ours])
-    return Table(
+def _orderings(runs: Experiments) -> list[Claim]:
+    named = {case: run for case, run in runs.items() if case.speed != case.calls}
+    right = Counter(
+        c.spacing for c, r in named.items() if r.cheapest() == _claim(c.speed - c.calls)
+    )
+    tried = Counter(case.spacing for case in named)
+    specialists = between = follows = 0
+    for run in runs.values():
+        tau, fota, paging = (run.load(_SCHEMES[name]) for name in _SOLVERS)
+        specialists += tau[0] < fota[0] < paging[0] and tau[1] > fota[1] > paging[1]
+    for run in named.values():
+        least, most = sorted(map(run.cost, ("F-TAU", "F-PAGING")))
+        between += run.cost("FOTA") < most
+        follows += run.cost("FOTA") < least + (most - least) / 3
+    return [
+        Claim(
+            "F-TAU has the fewest updates, F-PAGING the least paging, and FOTA lies between",
+            plainly(specialists == len(runs)),
+            f"So it is in {specialists} of {len(runs)} cases.",
+        ),
+        Claim(
+            "F-TAU is cheapest for fast or seldom called UEs, and F-PAGING for the others",
+            verdict_of({f"masts are {m} m apart": right[m] == tried[m] for m in tried}),
+            " ".join(f"At {m} m, {right[m]} of {tried[m]} orderings appear." for m in tried),
+        ),
+        Claim(
+            "FOTA stays close to the cheaper of the other two",
+            plainly(follows == len(named)),
+            f"Of {len(named)} cases, it is below the dearer in {between}, and in the lowest third "
+            f"between the two in {follows}.",
+        ),
+    ]
+
+
+def _sweeps(runs: Experiments) -> list[Chart]:
+    near = {case: run for case, run in sorted(runs.items()) if case.spacing == _NEAR}
+    by_speed = {case.speed: run for case, run in near.items() if case.calls == _MIDDLE}
+    by_calls = {case.calls: run for case, run in near.items() if case.speed == _MIDDLE}
+    return [
+        Chart(
+            f"Total overhead by {what}",
+            f"The paper's figure {figure}(c), at {_MIDDLE} {other}. It lacks total and one TA.",
+            (unit, "cost per UE and hour"),
+            {name: [(x, round(run.cost(name))) for x, run in sweep.items()] for name in _SCHEMES},
+        )
+        for what, unit, other, figure, sweep in (
+            ("speed", "km/h", "calls an hour", 13, by_speed),
+            ("call rate", "calls an hour", "km/h", 14, by_calls),
+        )
+    ]
+
+
+def _gains(runs: Experiments) -> tuple[Table, Claim]:
+    rows: list[Line] = []
+    ours: dict[str, list[float]] = {draw: [] for draw in _DRAWS}
+    for case, name, before, after, gain in _PAPER_GAINS:
+        for draw in _DRAWS:
+            ours[draw].append(saving(runs[case].cost(name, draw), runs[case].cost(name)))
+        label = f"{name}, {case.speed} km/h, {case.calls} calls/h"
+        rows.append([label, f"{before} to {after}", gain, *(each[-1] for each in ours.values())])
+    table = Table(
         "Gain from priority, in % of the total overhead",
         ["", "paper's overhead", "paper", "ours, as written", "ours, by rank"],
         rows,
     )
+    ways = zip(("the draw is as written", "UEs are ranked"), ours.values(), strict=True)
+    written, ranked = (", ".join(f"{gain:g}%" for gain in each) for each in ours.values())
+    return table, Claim(
+        "Drawing with priority lowers the overhead by 5.5% to 12%",
+        verdict_of({way: reaches(min(gains), 5.51) for way, gains in ways}),
+        f"In the paper's three cases it gains {written} as written, and {ranked} by rank.",
+    )
 
 
-def _claim(mobility_over_calls: int) -> str:
-    if not mobility_over_calls:
+def loop(ues: int, turns: int, seed: int) -> tuple[Chart, Claim]:
+    """The cost of each period, when the lists are made again after every one."""
+    series, gains = {}, {}
+    for calls in (10, 90):
+        trials = Experiment(Case(_MIDDLE, calls), ues, turns * EPOCH / 7200, seed).trials
+        period = f"period={EPOCH / 3600}"
+        static = _by_period(trials, "static", turns)
+        for name in ("FOTA", _TOTAL):
+            costs = _by_period(trials, f"{_SCHEMES[name]},{period}", turns)
+            shares = (round(100 * cost / base, 1) for cost, base in zip(costs, static, strict=True))
+            series[f"{name}, {calls} calls an hour"] = list(enumerate(shares, 1))
+            gains[name, calls] = saving(sum(costs[turns // 2 :]), sum(static[turns // 2 :]))
+    chart = Chart(
+        "The loop, from one TA a list",
+        f"{ues} UEs at {_MIDDLE} km/h. Each table is made from the period before. The TA just "
+        "left is added from the start under FOTA.",
+        (f"period of {EPOCH / 60:g} minutes", "cost, % of one TA a list"),
+        {name: [(float(x), y) for x, y in points] for name, points in series.items()},
+    )
+    return chart, Claim(
+        "The loop improves on its start, one TA a list",
+        verdict_of(
+            {"calls are rare": gains["FOTA", 10] > 0, "calls are frequent": gains["FOTA", 90] > 0}
+        ),
+        "In the later half of the periods, at 10 and 90 calls an hour, FOTA saves "
+        f"{gains['FOTA', 10]:g}% and {gains['FOTA', 90]:g}%. Our total saves "
+        f"{gains[_TOTAL, 10]:g}% and {gains[_TOTAL, 90]:g}%.",
+    )
+
+
+def _by_period(trials: Trials, update: str, turns: int) -> list[float]:
+    costs = [0.0] * turns
+
+    def count(rows: list[Row]) -> None:
+        for time, _, direction, name, cells, _ in rows:
+            spent = (
+                len(cells) if direction == "page" else 10 * (name == "TrackingAreaUpdateRequest")
+            )
+            costs[min(int(time // EPOCH), turns - 1)] += spent
+
+    emulate(trials.plan(f"{update}+blanket"), count)
+    return costs
+
+
+def _estimates(run: Experiment) -> Table:
+    rows: list[Line] = []
+    for name in _SOLVERS:
+        section: dict[str, Any] = run.trials.plan(f"{_SCHEMES[name]}+blanket").tables["etam"]
+        lp = section["lp"]
+        daily = {"LP": (lp["worst_pair_updates_per_day"], lp["other_cells_paged_per_day"])}
+        for source, rates in (
+            ("printed chain", section["markov"]["printed"]),
+            ("true chain", section["markov"]["true"]),
+            ("replayed", section["predicted"]),
+        ):
+            daily[source] = rates["updates_per_day"], rates["cells_paged_per_day"]
+        for source, values in daily.items():
+            rows.append([name, source, *(round(value / 24 / run.ues, 1) for value in values)])
+        rows.append([name, "emulated", *(round(value, 1) for value in run.load(_SCHEMES[name]))])
+    return Table(
+        "Models beside the emulator at 70 km/h and 50 calls an hour, per UE and hour",
+        ["solver", "source", "updates", "cells paged"],
+        rows,
+    )
+
+
+def _claim(for_f_tau: int) -> str:
+    if not for_f_tau:
         return "even"
-    return "F-TAU" if mobility_over_calls > 0 else "F-PAGING"
-
-
-def _cheapest(totals: dict[str, float]) -> str:
-    return min(totals, key=totals.__getitem__)
+    return "F-TAU" if for_f_tau > 0 else "F-PAGING"

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,15 +11,15 @@ from typing import Any, NamedTuple
 from network_node.paging import _zones
 from protocol.topology import Topology
 from tools.mobility.calls import DAY
-from tools.reproduce.findings import Findings, Table
+from tools.reproduce.findings import Chart, Claim, Findings, Table, plainly, reaches, verdict_of
+from tools.reproduce.trials import Trials, world_of
 from tools.runner.epochs import EPOCH
-from tools.runner.planning import resolve
-from tools.runner.run import emulate
+from tools.runner.run import Log, emulate
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.plan import World
-from tools.scenarios.timeline import Timeline
 from tools.scenarios.world import build_world
 from ue_agent.happenings import Event, Happening
+from ue_agent.radio import Row
 
 # The paper's example. Its cell 1, the last known cell, is cell 0 here.
 EXAMPLE = [0.25, 0.18, 0.16, 0.13, 0.12, 0.05, 0.05, 0.01, 0.01, *[0.005] * 6, *[0.01 / 85] * 85]
@@ -67,11 +68,11 @@ def standard_error(method: Method, calls: int) -> float:
     return math.sqrt((square - _zones.expected_cells(method.p, method.sizes, ANSWER) ** 2) / calls)
 
 
-def emulate_example(method: Method, ues: int, seed: int) -> dict[str, Any]:
+def emulate_example(method: Method, ues: int, seed: int, log: Log | None = None) -> dict[str, Any]:
     """In each cycle a UE calls from cell 0, moves as the example says, and is called."""
     draw = random.Random(seed)
-    recorded = {}
-    for ue in range(ues):
+    recorded = []
+    for _ in range(ues):
         events: list[Event] = []
         for cycle, cell in enumerate(draw.choices(range(100), EXAMPLE, k=_CYCLES)):
             at, heard = cycle * EPOCH, draw.random() < ANSWER
@@ -82,12 +83,11 @@ def emulate_example(method: Method, ues: int, seed: int) -> dict[str, Any]:
             events.append((at + 40, Happening.CALL_IN, 0))
             if not heard:
                 events.append((at + 600, Happening.COVERAGE_BACK, 0))
-        recorded[ue] = events
-    names = [f"ue{n}" for n in range(1, ues + 1)]
+        recorded.append(events)
     topology = Topology([f"c{n}" for n in range(1, 101)], [1] * 100, _grid())
-    timeline = Timeline(names, 0, _CYCLES * EPOCH, recorded, [0.0] * ues, [], seed)
+    world = world_of(topology, recorded, _CYCLES * EPOCH, seed)
     options = {"rounds": len(method.sizes), "sweep": False, "warmup": _CYCLES * EPOCH / 2}
-    return _run(World(topology, timeline, []), method.policy, seed, options)
+    return _run(world, method.policy, seed, options, log)
 
 
 def reproduce(quick: bool = False, seed: int = 1) -> Findings:
@@ -97,11 +97,17 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
         [],
     )
     ues = 8 if quick else 250
+    answers: Counter[int] = Counter()
+    paged = {}
+
+    def note(rows: list[Row]) -> None:
+        answers.update(row[4][0] for row in rows if row[3] == "PagingResponse")
+
     for method in methods():
-        paging = emulate_example(method, ues, seed)["paging"]
+        paging = emulate_example(method, ues, seed, None if answers else note)["paging"]
         mean = _zones.expected_cells(method.p, method.sizes, ANSWER)
         zones = "+".join(map(str, method.sizes)) if len(method.sizes) < 9 else "1 cell each"
-        emulated = paging["cells_paged"] / paging["calls"]
+        emulated = paged[method.name] = paging["cells_paged"] / paging["calls"]
         error = standard_error(method, paging["calls"])
         figures = [round(value, 2) for value in (100 - mean, mean, emulated, error)]
         example.rows.append([method.name, zones, method.paper, *figures])
@@ -118,10 +124,62 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
         "registration that it does not give. Ours is the built-in city on a square grid, with "
         "24 calls a day, so the saving is shown without and with updates at 10 cells each.",
     ]
-    return Findings("Adaptive paging zones", [example, _registration(quick, seed)], notes)
+    registration, claim = _registration(quick, seed)
+    claims = [*_claims(paged), claim]
+    charts = [_density(answers), _by_rounds(paged)]
+    return Findings("Adaptive paging zones", [example, registration], notes, claims, charts)
 
 
-def _registration(quick: bool, seed: int) -> Table:
+def _claims(paged: dict[str, float]) -> list[Claim]:
+    nine, first, second, *_, single = (100 - paged[method.name] for method in methods())
+    return [
+        Claim(
+            "In the example, Algorithm 1 saves 72% and Algorithm 2 76% of the cells paged",
+            plainly(reaches(first, 71.95) and reaches(second, 75.74)),
+            f"They save {first:.1f}% and {second:.1f}%.",
+        ),
+        Claim(
+            "Learned zones page fewer cells than a symmetric zone",
+            plainly(min(first, second) > nine),
+            f"The nine nearest cells save {nine:.1f}%.",
+        ),
+        Claim(
+            "Paging one cell at a time raises the saving to 83%",
+            plainly(single > second and reaches(single, 82.58)),
+            f"It saves {single:.1f}%.",
+        ),
+    ]
+
+
+def _density(answers: Counter[int]) -> Chart:
+    cells = range(20)
+    return Chart(
+        "Where a UE last seen in cell 1 answers",
+        "The paper's figure 3, for its first 20 cells.",
+        ("cell", "share of page responses, %"),
+        {
+            "emulated": [(n + 1, round(100 * answers[n] / answers.total(), 2)) for n in cells],
+            "the paper's example": [(n + 1, 100 * EXAMPLE[n]) for n in cells],
+        },
+    )
+
+
+def _by_rounds(paged: dict[str, float]) -> Chart:
+    best = [m for m in methods() if m.name == "Algorithm 2" or m.policy == "optimal"]
+    formula = (_zones.expected_cells(m.p, m.sizes, ANSWER) for m in best)
+    return Chart(
+        "Cells paged with the best zones",
+        "One round would page all 100. The formula is the paper's.",
+        ("paging rounds allowed", "cells paged for a call"),
+        {
+            "emulated": [(n, round(paged[m.name], 2)) for n, m in enumerate(best)],
+            "formula": [(n, round(cells, 2)) for n, cells in enumerate(formula)],
+        },
+        tuple(str(len(m.sizes)) for m in best),
+    )
+
+
+def _registration(quick: bool, seed: int) -> tuple[Table, Claim]:
     ues, days = (5, 1) if quick else (60, 2)
     warmup = days * DAY / 2
     with TemporaryDirectory() as folder:
@@ -145,7 +203,16 @@ def _registration(quick: bool, seed: int) -> Table:
         )
         paper = 80 if "symmetric" in policy else "-"
         table.rows.append([policy, paper, *(round(100 * share, 1) for share in shares)])
-    return table
+    cells_saved, cost_saved = map(float, table.rows[0][2:4])
+    cases = {
+        "updates are not counted": reaches(cells_saved, 80),
+        "updates are counted": reaches(cost_saved, 80),
+    }
+    return table, Claim(
+        "Registration every 30 minutes with nine-cell zones saves about 80% of the work",
+        verdict_of(cases),
+        f"It saves {cells_saved:g}% of the cells paged, and {cost_saved:g}% of the cost.",
+    )
 
 
 def _grid() -> list[tuple[float, float]]:
@@ -155,6 +222,7 @@ def _grid() -> list[tuple[float, float]]:
     return [spot for _, spot in sorted(zip(_BY_DISTANCE, spots, strict=True))]
 
 
-def _run(world: World, policy: str, seed: int, options: dict[str, Any]) -> dict[str, Any]:
-    fixed = {"scheme": f"static+{policy}", "core": "2g", "seed": seed, "transport": "memory"}
-    return emulate(resolve(load_scenario(None, {**fixed, **options}, []), world))
+def _run(
+    world: World, policy: str, seed: int, options: dict[str, Any], log: Log | None = None
+) -> dict[str, Any]:
+    return emulate(Trials(world, core="2g", seed=seed, **options).plan(f"static+{policy}"), log)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from tools.mobility.calls import DAY
 from tools.mobility.people import PERSON_TYPES
 from tools.mobility.streams import Floats
-from tools.reproduce.findings import Findings, Table
+from tools.reproduce.findings import Chart, Claim, Findings, Line, Table, plainly, verdict_of
 from tools.runner.planning import resolve
 from tools.runner.run import emulate
 from tools.scenarios.loading import load_scenario
@@ -43,6 +43,8 @@ CALLS_PER_DAY = 9
 UPDATE_COST = 10
 
 KEPT, FORGOTTEN, STRICT = (Scheme(f"pbs:{x}") for x in ("keep=true", "keep=false", "strict=true"))
+AREA = Scheme("pbs:area=true")
+# The paper names these update and paging schemes, but not which went together. The pairs are ours.
 PAPERS_RIVALS = (
     Scheme("static+blanket"),
     Scheme("static+selective"),
@@ -55,14 +57,12 @@ PAPERS_RIVALS = (
 )
 OTHER_RIVALS = (Scheme("distance+selective"),)
 RIVALS = PAPERS_RIVALS + OTHER_RIVALS
-SCHEMES = (KEPT, FORGOTTEN, STRICT, *RIVALS)
+SCHEMES = (KEPT, FORGOTTEN, STRICT, AREA, *RIVALS)
 # The rivals with the fewest cells paged, the fewest updates and the lowest cost in the city.
 COMMUTER_RIVALS = (Scheme("static+selective"), Scheme("movement:moves=6+selective"), *OTHER_RIVALS)
 
 UPDATES, CELLS, ROUNDS, BYTES, UMB_BYTES, UMB_MESSAGES = range(6)
 _CLAIMS = {UPDATES: "updates", CELLS: "cells paged"}
-
-Line = list[str | int | float]
 
 
 @dataclass
@@ -91,14 +91,15 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
         _by_group(data),
         _registrations(data),
     ]
-    notes = [_method(data, quick), *_verdicts(data)]
+    notes = [_method(data), _variants(data)]
+    routine = None
     if not quick:
         fastest = FULL._replace(speeds=FULL.speeds[-1:])
-        routine = measure(fastest, seed, "commuter", (KEPT, *COMMUTER_RIVALS))
+        routine = measure(fastest, seed, "commuter", (KEPT, AREA, *COMMUTER_RIVALS))
         tables.append(_overview(routine, f"Fixed commuter routes at {fastest.speeds[0]} cells/h"))
-        notes.append(_routine_verdict(routine))
     title = "The profile-based scheme against static, time, movement and distance update"
-    return Findings(title, tables, notes)
+    charts = [_chart(data, what) for what in _CLAIMS]
+    return Findings(title, tables, notes, _claims(data, routine), charts)
 
 
 def measure(
@@ -192,7 +193,6 @@ def _overview(data: Measurements, title: str) -> Table:
 
 
 def _by_day(data: Measurements, what: int) -> Table:
-    """The paper's figures 1 and 2."""
     days = sorted({1, 2, *range(3, data.design.days, 3), data.design.days})
     rows: list[Line] = [
         [scheme.label, *(round(float(counts[..., day - 1, what].mean()), 1) for day in days)]
@@ -200,6 +200,24 @@ def _by_day(data: Measurements, what: int) -> Table:
     ]
     title = f"{_CLAIMS[what].capitalize()} per UE, by day (day 1 is a Monday)"
     return Table(title, ["scheme", *map(str, days)], rows)
+
+
+def _chart(data: Measurements, what: int) -> Chart:
+    """For each of the paper's rival policies, the pair in which it does best."""
+    half = 0 if what == UPDATES else 1
+    best: dict[str, Scheme] = {}
+    for scheme in sorted(PAPERS_RIVALS, key=lambda s: float(data.settled(s, what).mean())):
+        best.setdefault(scheme.name.split("+")[half].partition(":")[0], scheme)
+    days = range(data.design.days)
+    return Chart(
+        f"{_CLAIMS[what].capitalize()} by day",
+        f"The paper's figure {half + 1}. Each rival is shown in its best pair. Day 1 is a Monday.",
+        ("day", f"{_CLAIMS[what]} per UE"),
+        {
+            s.label: [(d + 1, round(float(data.counts[s][..., d, what].mean()), 2)) for d in days]
+            for s in (KEPT, AREA, *best.values())
+        },
+    )
 
 
 def _groups(data: Measurements, values: Floats) -> dict[str, Floats]:
@@ -231,7 +249,7 @@ def _registrations(data: Measurements) -> Table:
     return Table("Bytes of UMB registrations per UE and day", columns, rows)
 
 
-def _method(data: Measurements, quick: bool) -> str:
+def _method(data: Measurements) -> str:
     design = data.design
     return (
         f"{design.repetitions * len(design.speeds)} repetitions of {design.days} days for each of "
@@ -240,8 +258,8 @@ def _method(data: Measurements, quick: bool) -> str:
         "± is half a 95% confidence interval over repetitions, and verdicts use paired "
         f"differences. Cost is {UPDATE_COST} x updates + cells paged. Of {data.calls:,} calls in "
         f"all runs, {data.unanswered:,} went unanswered. The paper's text has no numbers to "
-        "compare with and no mobility matrices, so only its ranking is tested, on our own city."
-        + (" This is the quick form: too small and short to judge the paper by." if quick else "")
+        "compare with and no mobility matrices, so only its ranking is tested, on our own city. "
+        "It does not say which update scheme went with which paging scheme: the pairs are ours."
     )
 
 
@@ -259,58 +277,52 @@ def _compared(ours: Floats, theirs: dict[Scheme, Floats], words: tuple[str, str,
     return " ".join(parts)
 
 
-def _routine_verdict(data: Measurements) -> str:
-    parts = ["On fixed commuter routes, which the paper does not test:"]
-    for what, name in _CLAIMS.items():
-        ours = data.settled(KEPT, what)
-        theirs = {scheme: data.settled(scheme, what) for scheme in COMMUTER_RIVALS}
-        words = ("That is fewer than", "That is level with", "That is more than")
-        parts += [f"pbs has {ours.mean():.1f} {name} a day.", _compared(ours, theirs, words)]
-    return " ".join(parts)
+def _fewest(data: Measurements, what: int, routine: Measurements | None) -> Claim:
+    ours, name = data.settled(KEPT, what), _CLAIMS[what]
+    theirs = {scheme: data.settled(scheme, what) for scheme in PAPERS_RIVALS}
+    cases = {scheme.label: verdict(ours, values) < 0 for scheme, values in theirs.items()}
+    words = ("That is fewer than", "That is level with", "That is more than")
+    said = verdict_of(cases, "the rival is")
+    evidence = f"pbs has {ours.mean():.1f} a day. {_compared(ours, theirs, words)}"
+    if routine:
+        ours = routine.settled(KEPT, what)
+        theirs = {scheme: routine.settled(scheme, what) for scheme in COMMUTER_RIVALS}
+        evidence += f" On fixed routes it has {ours.mean():.1f}. {_compared(ours, theirs, words)}"
+        if not all(cases.values()) and all(verdict(ours, x) < 0 for x in theirs.values()):
+            fixed = "routes are fixed"
+            said = f"{said}, or {fixed}" if any(cases.values()) else f"holds only when {fixed}"
+    return Claim(f"PBS has the fewest {name}", said, evidence)
 
 
-def _verdicts(data: Measurements) -> list[str]:
-    notes = []
-    for what, name in _CLAIMS.items():
-        ours = data.settled(KEPT, what)
-        theirs = {scheme: data.settled(scheme, what) for scheme in PAPERS_RIVALS}
-        words = ("It holds against", "It is undecided against", "It does not hold against")
-        rival = _best_rival(data, what)
-        mine, best = _groups(data, ours), _groups(data, theirs[rival])
-        lower, higher = (
-            ", ".join(group for group in mine if verdict(mine[group], best[group]) == sign)
-            or "no group"
-            for sign in (-1, 1)
-        )
-        notes.append(
-            f"Claim: fewest {name}. pbs has {ours.mean():.1f} a day. "
-            f"{_compared(ours, theirs, words)} Against the best of these, {rival.label}, pbs is "
-            f"lower for: {lower}; higher for: {higher}."
-        )
-
+def _claims(data: Measurements, routine: Measurements | None) -> list[Claim]:
     cost = data.cost(KEPT)
     costs = {scheme: data.cost(scheme) for scheme in RIVALS}
     ratios = [float(values.mean() / cost.mean()) for values in costs.values()]
-    holds = "holds" if min(ratios) >= 100 else "does not hold"
-    notes.append(
-        f"Claim: less signalling by several orders of magnitude. It {holds}: the rivals cost "
-        f"{min(ratios):.2f} to {max(ratios):.2f} times as much as pbs ({cost.mean():.1f}). "
-        + _compared(cost, costs, ("pbs is cheaper than", "It is level with", "It is dearer than"))
-        + " The paper does not test distance update."
-    )
-
     kept, forgotten = (data.counts[scheme][..., UMB_BYTES] for scheme in (KEPT, FORGOTTEN))
-    holds = {-1: "holds", 0: "is undecided", 1: "does not hold"}[verdict(kept, forgotten)]
-    leanest = min(RIVALS, key=lambda scheme: float(data.settled(scheme, BYTES).mean()))
-    notes.append(
-        f"Claim: forgetting old UMBs makes registrations larger. It {holds}: {forgotten.mean():.1f}"
-        f" bytes a day against {kept.mean():.1f}. In all messages but pages, pbs sends "
-        f"{data.settled(KEPT, BYTES).mean():.0f} bytes a day, and the leanest rival, "
-        f"{leanest.label}, {data.settled(leanest, BYTES).mean():.0f}."
-    )
-    notes.append(
+    return [
+        *(_fewest(data, what, routine) for what in _CLAIMS),
+        Claim(
+            "PBS cuts signalling by several orders of magnitude",
+            plainly(min(ratios) >= 100),
+            f"The rivals cost {min(ratios):.2f} to {max(ratios):.2f} times as much as pbs "
+            f"({cost.mean():.1f}). "
+            + _compared(
+                cost, costs, ("It is cheaper than", "It is level with", "It is dearer than")
+            )
+            + " The paper does not test distance update.",
+        ),
+        Claim(
+            "Forgetting old UMBs makes registrations larger",
+            plainly(verdict(kept, forgotten) < 0),
+            f"They take {forgotten.mean():.1f} bytes a day against {kept.mean():.1f}.",
+        ),
+    ]
+
+
+def _variants(data: Measurements) -> str:
+    return (
         "The paper can be read to ask for an update in a registered cell at an unexpected time "
-        f"too. That is {STRICT.label}: {data.settled(STRICT, UPDATES).mean():.1f} updates and "
-        f"{data.settled(STRICT, CELLS).mean():.1f} cells paged a day."
+        f"too. That is {STRICT.label}, which costs {data.cost(STRICT).mean():.1f} a day against "
+        f"{data.cost(KEPT).mean():.1f}. {AREA.label} is ours: the tracking area stays valid "
+        f"beside the UMB. It costs {data.cost(AREA).mean():.1f}."
     )
-    return notes

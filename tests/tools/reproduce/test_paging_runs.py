@@ -5,7 +5,7 @@ import pytest
 from network_node.paging._zones import expected_cells
 from tests.support.paths import SHARED
 from tests.support.runs import emulated
-from tools.reproduce import amf_ml_paging, lam
+from tools.reproduce import lam
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 
@@ -68,8 +68,3 @@ def test_shares_delay_and_load(tmp_path):
 def test_figures_without_calls():
     result = run(ues=1, days=0.1, calls_per_day=0)
     assert (result["round_shares"], result["paging_load"]["cell"]) == ([], None)
-
-
-@pytest.mark.parametrize(("paper", "claim"), [(lam, "75.74"), (amf_ml_paging, "86")])
-def test_quick_reproduction(paper, claim):
-    assert claim in paper.reproduce(quick=True).as_text()

@@ -30,15 +30,14 @@ def test_the_quick_form_agrees_with_the_emulators_own_counts(monkeypatch):
     findings = pbs.reproduce(quick=True)
     json.dumps(asdict(findings), allow_nan=False)
     assert len(findings.tables[0].rows) == len(pbs.SCHEMES)
-    assert "quick form" in findings.as_text()
 
 
-@pytest.mark.parametrize(("ours", "said"), [(1, "It holds against"), (3, "does not hold against")])
+@pytest.mark.parametrize(("ours", "said"), [(1, "holds"), (3, "does not hold")])
 def test_the_verdicts_follow_the_numbers(monkeypatch, ours, said):
     counts = {scheme: np.full((2, 1, 4, 5, 6), 2.0) for scheme in pbs.SCHEMES}
     counts[pbs.KEPT][:] = ours
     monkeypatch.setattr(pbs, "measure", lambda design, seed: pbs.Measurements(design, counts))
-    assert all(said in note for note in pbs.reproduce(quick=True).notes[1:3])
+    assert [claim.verdict for claim in pbs.reproduce(quick=True).claims[:2]] == [said] * 2
 
 
 def test_intervals_are_students_and_ignore_differences_between_strata():
