@@ -80,7 +80,7 @@ def _configuration(folder, lists):
         "s1ap": {"addr": GUEST},
         "gtpc": {"addr": "127.0.0.1"},
         "gummei": {"plmn_id": _PLMN, "mme_gid": 2, "mme_code": 1},
-        "tai": [{"plmn_id": _PLMN, "tac": list(tacs)} for tacs in lists],
+        **{f"tai#{n}": {"plmn_id": _PLMN, "tac": list(tacs)} for n, tacs in enumerate(lists)},
         "security": {"integrity_order": ["EIA2"], "ciphering_order": ["EEA2"]},
         "network_name": {"full": "NextEPC"},
     }
@@ -129,7 +129,8 @@ def nextepc(machine, mongo, sims, lists):
     """A fresh core. It gives a UE the one of `lists`, each some TACs, that holds its TA."""
     folder = Path(tempfile.mkdtemp(prefix="nextepc-", dir=machine.folder))
     load(mongo.nextepc, script("nextepc", sims))
-    (folder / "nextepc.conf").write_text(json.dumps(_configuration(folder, lists), indent=1))
+    text = json.dumps(_configuration(folder, lists), indent=1)
+    (folder / "nextepc.conf").write_text(re.sub(r"#\d+", "", text))  # Each list repeats the key.
     tunnel = "ip tuntap add pgwtun mode tun; ip address add 10.45.0.1/16 dev pgwtun"
     machine.run("sh", "-c", f"{tunnel}; ip link set pgwtun up")
     core = NextEpc(machine, folder)
