@@ -15,7 +15,7 @@ from protocol.errors import InputError
 
 UNINFORMED_SIZE = 3  # Cells in an area, when nothing has been observed.
 _HAUNTS = 5
-_SCALE = 0.16
+_SCALE = 0.22
 _NEAREST = 6
 _CLOSENESS = 2 / 3  # A link between near cells, as a share of the moves that a cell has on average.
 _EVENNESS = 1.5  # The power of a merged area's size by which its score is divided.
