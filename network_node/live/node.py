@@ -3,16 +3,19 @@
 import dataclasses
 import secrets
 import time
-from collections import OrderedDict
-from collections.abc import Callable
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import msgspec
 
-from network_node.live.hosts import Hosts
-from network_node.live.store import NodeStore, StoredSubscriber
+from network_node.live.epochs import Epochs
+from network_node.live.hosts import Guest, Hosts, Known, from_wall, to_wall
+from network_node.live.ledger import UPDATES, Ledger
+from network_node.live.store import Account, NodeStore, Session, StoredReport, StoredSubscriber
 from network_node.node import Node
 from network_node.pager import LOAD
-from network_node.policies import Observer, Setup
+from network_node.policies import Observer, Setup, ruler_of
 from network_node.registry import Subscriber
 from network_node.schemes import DEFAULT, Scheme, parse_scheme
 from network_node.service import read_request, reply_to
@@ -34,7 +37,8 @@ KEPT_OBSERVATIONS = 1_000_000
 class LiveNode(Observer):
     """`clocks` holds each UE's latest time and the node's deadline for it.
 
-    The default scheme runs in place of one that needs tables, until they come.
+    The default scheme runs in place of one that needs tables, until they come. `accounts` and
+    `loads` hold what it has counted for each host that reports; the second is not saved.
     """
 
     def __init__(
@@ -43,6 +47,7 @@ class LiveNode(Observer):
         scheme: Scheme,
         state: NodeStore,
         kept_observations: int = KEPT_OBSERVATIONS,
+        allowed: Mapping[str, range] | None = None,
     ) -> None:
         scheme.check(setup.core, setup.topology.positions is not None)
         self.topology, self.state, self._kept = setup.topology, state, kept_observations
@@ -50,7 +55,8 @@ class LiveNode(Observer):
         reports = setup.report_cells or bool(self._needs)
         self._setup = dataclasses.replace(setup, report_cells=reports)
         self.stats, self.tally = LinkStats(), Tally()
-        self.hosts = Hosts()
+        self.hosts, self._epochs = Hosts(allowed), Epochs(self.refresh)
+        self.loads: dict[str, Counter[str]] = {}
         self.clocks: dict[int, tuple[float, float | None]] = {}
         self.on_record: Callable[[r.Up], list[r.Down]] = self.handle
         self._last: OrderedDict[tuple[str, int], tuple[int, bytes]] = OrderedDict()
@@ -101,9 +107,16 @@ class LiveNode(Observer):
             state.forget_subscribers()
         state.put("rules", rules)
         self.tally.counts.update(state.get("counts", dict[str, int]))
+        counted = state.get("ledger", dict[str, int]) or {}
+        self.ledger, self.accounts = Ledger(setup.core, len(topology), counted), state.accounts()
+        hosts = self.hosts
+        for name, kept in state.hosts().items():
+            hosts.known[name] = Known(kept.beat, from_wall(kept.heard), True, kept.pace)
         everywhere = tuple(range(len(topology)))
         for imsi, row in state.subscribers():
             self.clocks[imsi] = row.clock
+            if row.guest and not hosts.keeps_time(row.guest[0]):
+                hosts.guests[imsi] = Guest(*row.guest[:3], from_wall(row.guest[3]))
             node.registry.restore(sub := row.subscriber(imsi, everywhere))
             if sub.paging is not None:
                 node.resume_search(sub, sub.paging)
@@ -117,7 +130,6 @@ class LiveNode(Observer):
         node = Node(setup, parse_scheme(DEFAULT) if waits else self.scheme, self.tally)
         if learners := [policy for policy in node.policies if policy.learns]:
             subs: dict[int, Subscriber] = {}
-            epoch_end = None
             for seen in self.state.observations():
                 if (sub := subs.get(seen.imsi)) is None:
                     sub = subs[seen.imsi] = Subscriber(seen.imsi)
@@ -125,10 +137,10 @@ class LiveNode(Observer):
                     policy.observe(sub, seen)
                 if seen.kind not in ("visit", "call"):
                     sub.registered, sub.cell, sub.seen_at = True, seen.cell, seen.time
-                epoch_end = max(seen.time, epoch_end or seen.time)
-            for policy in learners if epoch_end is not None else ():
+            for policy in learners if subs else ():
                 policy.refresh()
         node.observers.append(self)
+        self._by_list = ruler_of(node.update_policy) is None
         return node
 
     def take_tables(self, data: bytes) -> str:
@@ -161,6 +173,38 @@ class LiveNode(Observer):
 
     def observe(self, sub: Subscriber, seen: Observation) -> None:
         self._seen.append(seen)
+        if seen.kind in UPDATES:
+            self.ledger.update(sub, seen, self.node.periodic, self._by_list)
+
+    def hear(self, host: str, beat: control.Beat, now: float) -> bool:
+        """Take a host's report. Returns whether the host has to be told something."""
+        news = self.hosts.hear(host, beat, now)
+        if self.hosts.beat_of(host) is beat and beat.time is not None:
+            if beat.session is not None:
+                self.ledger.take_report(self._account(host, beat.session), beat.counts)
+            if host == self.hosts.pacemaker(now):
+                self._epochs.follow(beat, beat.time)
+        return news
+
+    def _account(self, host: str, session: int) -> Account:
+        if host not in self.accounts or self.accounts[host].session != session:
+            self.accounts[host], self.loads[host] = Account(session), Counter()
+        return self.accounts[host]
+
+    def keep_house(self, now: float) -> None:
+        """Save what the hosts have reported. If none keeps time, epochs go by the wall clock."""
+        known = self.hosts.known
+        if self.hosts.guests and self.hosts.pacemaker(now) is None:
+            self._epochs.reach(time.time(), 1.0)
+        with self.state.writing():
+            reports = {k: StoredReport(v.beat, to_wall(v.heard), v.pace) for k, v in known.items()}
+            self.state.put("reports", reports)
+            for host in list(self.accounts):
+                if host not in known:
+                    del self.accounts[host]
+                    self.loads.pop(host, None)
+                self.state.put_account(host, self.accounts.get(host))
+            self._write()
 
     def answer(self, host: str, payload: bytes) -> bytes | None:
         """The reply to a frame, or None if it is outdated. All that it says is saved first."""
@@ -173,17 +217,43 @@ class LiveNode(Observer):
         if frame.seq <= seq:
             self.stats.resent += 1
             return reply if frame.seq == seq else None
-        self.hosts.check(host, frame, time.monotonic())
-        reply = reply_to(frame, self.on_record)
+        self.hosts.check(host, frame)
+        now, beat, before = time.monotonic(), self.hosts.beat_of(host), self.tally.counts.copy()
+        if beat and frame.records and host == self.hosts.pacemaker(now):
+            self._epochs.follow(beat, frame.records[0].time)
+        serve = self.on_record if self.hosts.keeps_time(host) else partial(self._guest, key, now)
+        reply = reply_to(frame, serve)
         self._last[key] = frame.seq, reply
         self._last.move_to_end(key)
         with self.state.writing():
             self.state.put_reply(key, frame.seq, reply)
+            if beat:
+                self._book(key, self.tally.counts - before)
             if len(self._last) > MAX_SESSIONS and (spare := self._spare_session(key)):
                 del self._last[spare]
                 self.state.drop_reply(spare)
             self._write()
         return reply
+
+    def _book(self, key: Session, gained: Mapping[str, int]) -> None:
+        account = self._account(*key)
+        for name, count in gained.items():
+            if not name.startswith(LOAD):
+                account.counts[name] = account.counts.get(name, 0) + count
+            elif key[0] in self.loads:
+                self.loads[key[0]][name] += count
+        self.state.put_account(key[0], account)
+
+    def _guest(self, key: Session, now: float, record: r.Up) -> list[r.Down]:
+        """A host that reads only replies still gets a page or a release that was sent unasked."""
+        imsi, out = record.ue, self.on_record(record)
+        if (sub := self.node.registry.subscribers.get(imsi)) is None:
+            return out
+        old, self.hosts.guests[imsi] = self.hosts.guests.get(imsi), Guest(*key, record.time, now)
+        held = old.held if old and len(out) == 1 else None
+        if held and (sub.paging if isinstance(held, r.Page) else sub.connected_until is None):
+            out.insert(0, msgspec.structs.replace(held, time=record.time))
+        return out
 
     def _spare_session(self, newest: tuple[str, int]) -> tuple[str, int] | None:
         """The oldest, but never a known host's: its resent frame would be counted again."""
@@ -212,7 +282,9 @@ class LiveNode(Observer):
         if sub is not None and (back := self.clocks[imsi][0] - now) > 0:
             _turn_back(sub, back)
         try:
-            out = self.node.handle(record)
+            out = self._counted(record)
+        except InputError:
+            raise  # A user's policy is at fault, and the error says how.
         except Exception as error:  # The host would send it again after every restart.
             out = self._drop(record, repr(error))
         if imsi in subscribers:
@@ -220,6 +292,14 @@ class LiveNode(Observer):
             assert isinstance(wait, r.Wait)
             self.clocks[imsi] = now, wait.deadline
             self._dirty.add(imsi)
+        return out
+
+    def _counted(self, record: r.Up) -> list[r.Down]:
+        self.ledger.note(record, None)
+        out = self.node.handle(record)
+        sub = self.node.registry.subscribers.get(record.ue)
+        for each in out:
+            self.ledger.note(each, sub)
         return out
 
     def _drop(self, record: r.Up, reason: str, due: float | None = None) -> list[r.Down]:
@@ -241,12 +321,16 @@ class LiveNode(Observer):
         for key in [key for key in counts if key.startswith(LOAD)]:
             del counts[key]  # One for every hour and cell is too many to save with each frame.
         self.state.put("counts", dict(counts))
+        self.state.put("ledger", dict(self.ledger.counts))
         self._dirty.clear()
         self._seen.clear()
 
     def stored(self, imsi: int) -> StoredSubscriber:
         sub = self.node.registry.subscribers[imsi]
-        return StoredSubscriber.of(sub, len(self.topology), self.clocks[imsi])
+        row = StoredSubscriber.of(sub, len(self.topology), self.clocks[imsi])
+        if guest := self.hosts.guests.get(imsi):
+            row.guest = guest.host, guest.session, guest.time, to_wall(guest.heard)
+        return row
 
 
 def _turn_back(sub: Subscriber, seconds: float) -> None:

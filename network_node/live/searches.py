@@ -1,18 +1,23 @@
-"""Pages that were asked for from outside. No network I/O."""
+"""What the node does unasked by a host: pages ordered from outside, and the timers of silent UEs.
+
+No network I/O.
+"""
 
 import secrets
 import time
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from network_node.live.hosts import Hosts
 from network_node.live.node import LiveNode
+from protocol import frames
 from protocol import records as r
+from protocol.cores import PAGING_ROUND
 from protocol.link import control
 
 MAX_ASKERS = 256
 KEPT_ANSWERS = 4096
 SEARCH_S = 120.0
+TICK_SLACK_S = 1.0  # A guest that keeps real time gets this long to send the tick itself.
 
 _OUTCOMES = {
     "answered": "",
@@ -26,13 +31,17 @@ Letter = tuple[str, str, bytes]
 
 @dataclass
 class _Search:
-    """The UE's host puts the call into its timeline. An asker is a client and its question's id."""
+    """A host that keeps time puts the call into its timeline. For a guest the node does.
+
+    An asker is a client and its question's id.
+    """
 
     began: float
     askers: set[tuple[str, str]] = field(default_factory=set)
     order: str = field(default_factory=lambda: secrets.token_hex(8))
     ordered_at: float | None = None
     called: bool = False
+    paged_at: float = 0.0
     rounds: int = 0
     cells_paged: int = 0
     outcome: str | None = None
@@ -42,8 +51,9 @@ class _Search:
 class Searches:
     """Every record passes through `handle`. Times are by the node's monotonic clock."""
 
-    def __init__(self, live: LiveNode, hosts: Hosts) -> None:
-        self._live, self._hosts = live, hosts
+    def __init__(self, live: LiveNode) -> None:
+        self._live, self._hosts = live, live.hosts
+        self._pushes: list[Letter] = []
         self._open: dict[int, _Search] = {}
         self._answered: OrderedDict[tuple[str, str], control.Answer] = OrderedDict()
 
@@ -58,6 +68,9 @@ class Searches:
             self._open.setdefault(question.imsi, _Search(now)).askers.add(asker)
         return {"pending": True}
 
+    def answer_to(self, client: str, question: control.Question) -> control.Answer | None:
+        return self._answered.get((client, question.id))
+
     def handle(self, record: r.Up) -> list[r.Down]:
         search, live = self._open.get(record.ue), self._live
         if search is None or search.outcome or not (search.called or isinstance(record, r.Call)):
@@ -65,6 +78,8 @@ class Searches:
         search.called, counts = True, live.tally.counts
         before = {key: counts[key] for key in (*_OUTCOMES, "rounds", "cells_paged")}
         out = live.handle(record)
+        if counts["rounds"] > before["rounds"]:
+            search.paged_at = time.monotonic()
         search.rounds += counts["rounds"] - before["rounds"]
         search.cells_paged += counts["cells_paged"] - before["cells_paged"]
         search.outcome = next((key for key in _OUTCOMES if counts[key] > before[key]), None)
@@ -77,18 +92,73 @@ class Searches:
         letters: list[Letter] = []
         for imsi, search in list(self._open.items()):
             owner = self._hosts.owner(imsi)
-            if owner and owner.online(now):
+            if search.outcome:
+                pass
+            elif imsi in self._hosts.guests:
+                self._page_guest(imsi, search, now)
+            elif owner and owner.online(now):
                 if owner.beat.time is not None and not search.called:
                     letters += self._order(imsi, search, now)
-            elif search.outcome is None and (
-                now - max(search.began, joined) > control.SILENT_S
-                or (owner is None and imsi not in self._live.clocks)
+            elif now - max(search.began, joined) > control.SILENT_S or (
+                owner is None and imsi not in self._live.clocks
             ):
-                self._page_in_vain(imsi, search)
+                self._page_in_vain(imsi, search, now)
             if search.outcome or now - search.began > SEARCH_S:
                 letters += self._close(imsi)
         self._live.save()
-        return letters
+        pushes, self._pushes = self._pushes, []
+        return pushes + letters
+
+    def run_timers(self, now: float, joined: float) -> None:
+        """Those of UEs whose host is silent. After a new connection, hosts get time to return."""
+        hosts, clocks = self._hosts, self._live.clocks
+        if now - joined <= 2 * control.SILENT_S:
+            return
+        for imsi, guest in hosts.guests.items():
+            if now - guest.heard > control.SILENT_S:
+                self._catch_up(imsi, guest.time + now - guest.heard - TICK_SLACK_S)
+        for known in hosts.known.values():
+            if known.beat.time is not None and now - known.heard > control.SILENT_S:
+                clock, imsis = known.beat.time + (now - known.heard) * known.pace, known.imsis
+                for imsi in imsis if known.beat.ues < len(clocks) else clocks:
+                    due = clocks[imsi][1] if imsi in clocks and imsi in imsis else None
+                    late = due is not None and due <= clock and imsi not in hosts.guests
+                    if late and hosts.owner(imsi) is known:
+                        self._catch_up(imsi, clock)
+
+    def _catch_up(self, imsi: int, clock: float) -> None:
+        clocks = self._live.clocks
+        while imsi in clocks and (due := clocks[imsi][1]) is not None and due <= clock:
+            self._act(r.Tick(imsi, due))
+            if clocks[imsi][1] == due:
+                break
+
+    def _act(self, record: r.Up) -> None:
+        """Handle a record of the node's own making. A guest is sent what comes of it."""
+        out, guest = self.handle(record), self._hosts.guests.get(record.ue)
+        if guest and len(out) > 1:
+            push = frames.encode(guest.session, control.PUSH_SEQ, out)
+            self._pushes.append(("down", guest.host, push))
+            for each in out:
+                if isinstance(each, r.Page | r.Release):
+                    guest.held = each
+
+    def _present(self, imsi: int, now: float) -> float:
+        """The time on the UE's clock, with every timer up to then dealt with."""
+        clocks, clock = self._live.clocks, self._hosts.time_of(imsi, now)
+        if imsi not in clocks:
+            return time.time() if clock is None else clock
+        self._catch_up(imsi, clock or clocks[imsi][0])
+        return max(clocks[imsi][0], clock or 0.0)
+
+    def _page_guest(self, imsi: int, search: _Search, now: float) -> None:
+        """A round takes its time by the wall clock, whatever the guest's own does."""
+        if not search.called:
+            self._act(r.Call(imsi, self._present(imsi, now)))
+            search.paged_at = now
+        elif now - search.paged_at >= PAGING_ROUND and (due := self._live.clocks[imsi][1]):
+            self._act(r.Tick(imsi, due))
+            search.paged_at = now
 
     def _order(self, imsi: int, search: _Search, now: float) -> list[Letter]:
         """It is repeated until the call comes, since the broker may drop it."""
@@ -116,13 +186,13 @@ class Searches:
             self._answered.popitem(last=False)
         return [("answer", client, control.encode(answer)) for client, _ in search.askers]
 
-    def _page_in_vain(self, imsi: int, search: _Search) -> None:
+    def _page_in_vain(self, imsi: int, search: _Search, now: float) -> None:
         """No host is there to keep this UE's time, so the node runs the rounds itself."""
         clocks = self._live.clocks
         if not search.called:
-            now = clocks[imsi][0] if imsi in clocks else time.time()
+            present = self._present(imsi, now)
             if imsi in clocks:
-                self._live.handle(r.LinkLost(imsi, now))
-            self.handle(r.Call(imsi, now))
+                self._live.handle(r.LinkLost(imsi, present))
+            self.handle(r.Call(imsi, present))
         while search.outcome is None and (due := clocks[imsi][1]) is not None:
             self.handle(r.Tick(imsi, due))

@@ -6,20 +6,19 @@ import math
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
-from network_node.live.hosts import Known
 from network_node.live.node import LiveNode
 from network_node.live.searches import Searches
 from protocol import frames
-from protocol import records as r
-from protocol.errors import DecodeError, InputError
+from protocol.errors import DecodeError, IdlemodeError, InputError
 from protocol.link import control, session, triage
 from protocol.link.inbox import Inbox, Place
 from protocol.link.logs import log, warn
 from protocol.link.mqtt import Connection
 from protocol.link.session import Address, Fatal
 
-EPOCH = 1200.0
+LOCAL = "node"  # The client's name in a question from this process.
 PROBLEM_S = 60.0
 LISTEN_S = 0.5  # A new node first listens for another of its name.
 LAG_S, FLOOD_MESSAGES = 3.0, 500
@@ -27,28 +26,29 @@ LAG_S, FLOOD_MESSAGES = 3.0, 500
 
 
 class NodeService:
-    """`status` makes the answer to a question of that name."""
+    """`status` makes the answer to a question of that name, and `result` that of a named host."""
 
     def __init__(
-        self, address: Address, live: LiveNode, status: Callable[[], control.Answer]
+        self,
+        address: Address,
+        live: LiveNode,
+        status: Callable[[], control.Answer],
+        result: Callable[[str], control.Answer],
     ) -> None:
         self._address, self._live, self._status = address, live, status
+        self._result = result
         self._instance = secrets.token_hex(8)
         self._began = self._joined = time.monotonic()
         self._digest = live.broadcast.digest
         self._serving = False
         self._hosts = live.hosts
-        self._searches = Searches(live, live.hosts)
+        self._searches = Searches(live)
         self._rival_heard = self._outrun = -math.inf
         self._inbox = Inbox(self.sort, live.stats)
         self._rival = ""
         self._echoed = self._began  # When the last report that has come back was sent.
         self._told = -control.BEAT_S
-        self._epoch_ended = False
         live.on_record = self._searches.handle
-        with live.state.reading():
-            for name, beat in (live.state.get("hosts", dict[str, control.Beat]) or {}).items():
-                self._hosts.known[name] = Known(beat, self._began, True)
 
     async def run(self, stop: asyncio.Event) -> None:
         self._stop, live = stop, self._live
@@ -58,6 +58,20 @@ class NodeService:
         await session.stay_connected(
             self._address, live.stats, will, self._inbox.put, self._serve, stop
         )
+        live.keep_house(time.monotonic())
+
+    async def page(self, imsi: int) -> control.Answer:
+        """As the question `page`, for a caller in this process."""
+        question = control.Question("page", imsi, secrets.token_hex(8))
+        answer = self._searches.ask(LOCAL, question, time.monotonic())
+        if not answer.get("pending"):
+            return answer
+        if self._serving:
+            with suppress(IdlemodeError):  # The broker is away. The order is repeated later.
+                await self._tend_searches()
+        while (found := self._searches.answer_to(LOCAL, question)) is None:
+            await asyncio.sleep(0.05)
+        return found
 
     def problems(self, now: float) -> list[str]:
         found = list(self._hosts.refused(now).values())
@@ -94,13 +108,9 @@ class NodeService:
                 return  # A new connection sheds what the sockets and the broker still hold.
 
     async def _beat(self) -> None:
-        now, live = time.monotonic(), self._live
-        self._run_orphans(now)
-        if self._epoch_ended:
-            live.refresh()
-            self._epoch_ended = False
-        with live.state.writing():
-            live.state.put("hosts", {name: k.beat for name, k in self._hosts.known.items()})
+        now = time.monotonic()
+        self._searches.run_timers(now, self._joined)
+        self._live.keep_house(now)
         await self._tend_searches()
         await self._pulse()
 
@@ -115,6 +125,11 @@ class NodeService:
             admitted=[k.beat.instance for k in self._hosts.known.values() if k.online(now)],
             refused=self._hosts.refused(now),
             own_rule=self._live.scheme.own_rule is not None,
+            results={
+                known.beat.instance: self._result(name)
+                for name, known in self._hosts.known.items()
+                if known.beat.leaving and known.online(now)
+            },
         )
         await self._connection.publish(self._topic("node"), control.encode(pulse))
 
@@ -169,14 +184,17 @@ class NodeService:
 
     async def _hear_host(self, name: str, beat: control.Beat) -> None:
         now, old = time.monotonic(), self._hosts.known.get(name)
-        was, present = (old.beat.time, not old.left) if old else (None, False)
-        news = self._hosts.hear(name, beat, now)
+        present = old is not None and not old.left
+        news = self._live.hear(name, beat, now)
         if not beat.online:
             if old and old.beat.instance == beat.instance and present:
                 log("host_left", host=name)
             return
-        if was is not None and beat.time is not None and beat.time // EPOCH > was // EPOCH:
-            self._epoch_ended = True
+        if old and self._hosts.beat_of(name) is beat:
+            if beat.done and not old.beat.done:
+                log("trace_ended", host=name)
+            if beat.leaving and not old.beat.leaving:
+                await self._pulse()
         if beat.broadcast != self._digest and now - self._told > control.BEAT_S / 4:
             self._told = now
             payload = control.encode(self._live.broadcast)
@@ -191,6 +209,9 @@ class NodeService:
     async def _hear_question(self, asker: str, question: control.Question) -> None:
         if question.what == "status":
             await self._answer(asker, self._status())
+        elif question.what == "cells":
+            live = self._live
+            await self._answer(asker, {"scheme": live.scheme.text, "broadcast": live.broadcast})
         else:
             await self._answer(asker, self._searches.ask(asker, question, time.monotonic()))
             await self._tend_searches()
@@ -211,16 +232,3 @@ class NodeService:
     async def _tend_searches(self) -> None:
         for kind, leaf, payload in self._searches.tend(time.monotonic(), self._joined):
             await self._connection.publish(self._topic(kind, leaf), payload)
-
-    def _run_orphans(self, now: float) -> None:
-        """The node's timers for the UEs of a silent host go on in real time."""
-        hosts, clocks = self._hosts, self._live.clocks
-        for known in hosts.known.values():
-            silent = now - max(known.heard, self._joined)
-            if known.beat.time is not None and silent > control.SILENT_S:
-                clock, imsis = known.beat.time + silent, known.imsis
-                for imsi in imsis if known.beat.ues < len(clocks) else clocks:
-                    due = clocks[imsi][1] if imsi in clocks and imsi in imsis else None
-                    if due is not None and due <= clock and hosts.owner(imsi) is known:
-                        self._searches.handle(r.Tick(imsi, due))
-        self._live.save()

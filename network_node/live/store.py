@@ -3,6 +3,8 @@
 A record may gain a field that has a default. Any other change needs a new `protocol.state.FORMAT`.
 """
 
+import time
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +13,7 @@ from msgspec import Struct, msgpack
 
 from network_node.registry import Command, Paging, Subscriber
 from protocol import format_1, plain
+from protocol.link.control import Beat
 from protocol.link.session import Fatal
 from protocol.messages import Kind
 from protocol.observations import Observation
@@ -37,6 +40,22 @@ class StoredCommand(Struct):
     attach: bool = False
 
 
+class StoredReport(Struct):
+    """`heard` is by the wall clock. The rest is as in `Known`."""
+
+    beat: Beat
+    heard: float
+    pace: float = 1.0
+
+
+class Account(Struct):
+    """What the node has counted for a host's session, and what it has taken of its reports."""
+
+    session: int
+    counts: dict[str, int] = {}
+    reported: dict[str, int] | None = None
+
+
 class StoredSearch(Struct):
     started: float
     calls: list[tuple[float, float]]
@@ -45,7 +64,10 @@ class StoredSearch(Struct):
 
 
 class StoredSubscriber(Struct):
-    """`clock` is the UE's latest time and the node's deadline for it. `memory` is flattened."""
+    """`clock` is the UE's latest time and the node's deadline for it. `memory` is flattened.
+
+    `guest` is a `Guest`'s host, session and time, and when it was heard by the wall clock.
+    """
 
     registered: bool
     tmsi: int | None
@@ -63,6 +85,7 @@ class StoredSubscriber(Struct):
     search: StoredSearch | None
     clock: tuple[float, float | None]
     detach: bytes = b""
+    guest: tuple[str, int, float, float] | None = None
 
     @classmethod
     def of(
@@ -146,6 +169,20 @@ class NodeStore(State):
         for imsi, row in self.db.execute("SELECT * FROM ues"):
             yield imsi, msgpack.decode(row, type=StoredSubscriber)
 
+    def hosts(self) -> dict[str, StoredReport]:
+        kept: dict[str, StoredReport] = self.get("reports", dict[str, StoredReport]) or {}
+        return kept
+
+    def accounts(self) -> dict[str, Account]:
+        rows = self.db.execute("SELECT * FROM meta WHERE key LIKE 'account/%'")
+        return {key.partition("/")[2]: msgpack.decode(row, type=Account) for key, row in rows}
+
+    def put_account(self, host: str, account: Account | None) -> None:
+        if account is None:
+            self.db.execute("DELETE FROM meta WHERE key = ?", (f"account/{host}",))
+        else:
+            self.put(f"account/{host}", account)
+
     def forget_subscribers(self) -> None:
         self.db.execute("DELETE FROM ues")
         self.db.execute("DELETE FROM replies")
@@ -176,7 +213,18 @@ class NodeStore(State):
         )
 
     def _from_format_1(self) -> None:
+        """Its node had no ledger, and showed what its hosts reported. That becomes the ledger."""
         self.rewrite_ues(_subscriber_of_format_1)
+        beats, ledger = self.get("hosts", dict[str, Beat]) or {}, Counter[str]()
+        for host, beat in beats.items():
+            ledger.update({key: n for key, n in beat.counts.items() if ":" not in key})
+            for name, size, count in beat.sent:
+                ledger.update({f"count:{name}": count, f"bytes:{name}": count * size})
+            if beat.session is not None:
+                self.put_account(host, Account(beat.session, {}, beat.counts))
+        self.put("ledger", dict(ledger))
+        self.put("reports", {host: StoredReport(b, time.time()) for host, b in beats.items()})
+        self.db.execute("DELETE FROM meta WHERE key = 'hosts'")
 
 
 def _subscriber_of_format_1(row: bytes) -> StoredSubscriber:

@@ -1,4 +1,4 @@
-"""The testbed's topics and payloads, beside the frames. See docs/interfaces/testbed.md."""
+"""The testbed's topics and payloads, beside the frames. See docs/protocol.md."""
 
 import hashlib
 from typing import Annotated, Any, Literal, TypeVar
@@ -13,6 +13,10 @@ from protocol.topology import Topology
 BEAT_S = 1.0
 SILENT_S = 5.0
 """A host or node that has not been heard for this long is taken to be gone."""
+EPOCH = 1200.0
+"""Policies that learn across UEs do so this often, by the UEs' clock."""
+PUSH_SEQ = 2**53 - 1
+"""The number of a frame that the node sends unasked."""
 MAX_CONTROL_BYTES = 64 << 10
 MAX_PULSE_BYTES = 1 << 20
 MAX_IMSI = 10**15 - 1
@@ -59,7 +63,8 @@ class Broadcast(Struct, frozen=True):
 class Beat(Struct):
     """A host's report. `instance` names the process, and `broadcast` is the digest it holds.
 
-    `session` is that of its frames, once it has started.
+    `session` is that of its frames, once it has started. Its epochs count from `origin`, and none
+    ends after `end`. `done` says that its trace has ended, and `leaving` asks for its result.
     """
 
     instance: Id
@@ -75,12 +80,17 @@ class Beat(Struct):
     counts: dict[str, Count] = {}
     sent: list[tuple[str, Count, Count]] = []
     session: Count | None = None
+    origin: Time | None = None
+    end: Time | None = None
+    done: bool = False
+    leaving: bool = False
 
 
 class Pulse(Struct):
     """The node's report. `admitted` and `refused` hold the instances of hosts.
 
-    `own_rule` says that the scheme has a user's rule, which the hosts need too.
+    `own_rule` says that the scheme has a user's rule, which the hosts need too. `results` are
+    those of the hosts that are leaving, by instance.
     """
 
     instance: str
@@ -92,6 +102,7 @@ class Pulse(Struct):
     admitted: list[str] = []
     refused: dict[str, str] = {}
     own_rule: bool = False
+    results: dict[str, dict[str, Any]] = {}
 
 
 class Drive(Struct, forbid_unknown_fields=True):
@@ -108,7 +119,7 @@ class Drive(Struct, forbid_unknown_fields=True):
 
 
 class Question(Struct):
-    what: Literal["status", "page"]
+    what: Literal["status", "page", "cells"]
     imsi: Imsi = 0
     id: Id = ""
 

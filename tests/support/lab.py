@@ -18,12 +18,13 @@ from tests.support.brokers import SBIN, free_port
 from tests.support.paths import ROOT
 from tools.testbed import client
 
+PATIENCE = float(os.environ.get("IDLEMODE_TEST_PATIENCE", 90))
 CELLS = "cell,lon,lat,ta\n" + "".join(
     f"c{n},{10 + n % 3 / 100},{50 + n // 3 / 100},{1 + n // 3}\n" for n in range(9)
 )
 
 
-def until(check, seconds=float(os.environ.get("IDLEMODE_TEST_PATIENCE", 90))):
+def until(check, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while True:
         try:

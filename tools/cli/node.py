@@ -1,5 +1,6 @@
 """`idlemode node`: the network node of a testbed."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -30,12 +31,22 @@ def node(
         int | None,
         typer.Option(metavar="N", min=0, max=65535, help="Serve Prometheus metrics on loopback."),
     ] = None,
+    hosts: Annotated[
+        Path | None, option("FILE", "Admit only these hosts. CSV: host,first_imsi,ues.")
+    ] = None,
+    events: o.Events = None,
+    pcap: o.Pcap = None,
+    out: o.Out = None,
+    rotate_mb: o.RotateMb = 100,
+    keep_files: o.KeepFiles = 10,
     **shared: Any,
 ) -> None:
     """Run the network node in real time, until stopped."""
+    from tools.jobs.testbed import serve_node
     from tools.scenarios.loading import load_scenario
     from tools.scenarios.values import parse_duration
-    from tools.testbed.node_setup import run_node
+    from tools.testbed.allowed import read_allowed
+    from tools.testbed.node_setup import NodeOptions
 
     address = o.address(**shared)
     options: dict[str, object] = {
@@ -53,4 +64,7 @@ def node(
         interval = parse_duration(optimize_every or 0, "--optimize-every")
     except ValueError as error:
         raise InputError(str(error)) from None
-    run_node(address, load_scenario(scenario, options, sets or []), state, interval, metrics_port)
+    chosen = load_scenario(scenario, options, sets or [])
+    files = o.files(scenario, chosen, (events, pcap, out), rotate_mb, keep_files)
+    allowed = read_allowed(hosts) if hosts else None
+    serve_node(address, chosen, NodeOptions(state, interval, metrics_port, allowed, files))

@@ -67,16 +67,22 @@ def optimize(
             raise InputError(f"--move-sites: expected 1 or more, not {move_sites}")
         print(*advise_with_outputs(settings, move_sites, out), sep="\n")
         return
-    if observations and publish:
-        from tools.testbed.tables import for_live_node
+    kept = None
+    if publish:
+        from tools.testbed.tables import ask_live_node, for_live_node
 
         if plan_areas or shared["tas"]:
             raise InputError("a live node keeps its tracking areas; plan them without --publish")
-        settings = for_live_node(settings, observations)
+        if observations:
+            settings = for_live_node(settings, observations)
+        else:
+            settings, kept = ask_live_node(settings, publish, network)
     else:
         plan_areas = plan_areas or "scheme" not in settings.given
     with progress_bar() as progress:
-        tables, lines = job.optimize(settings, out, observations, plan_areas, seconds, progress)
+        tables, lines = job.optimize(
+            settings, out, observations, plan_areas, seconds, progress, kept
+        )
     print(*lines, sep="\n")
     if publish:
         from tools.testbed.tables import publish_tables

@@ -1,15 +1,19 @@
 """The command-line options that the testbed's commands share. Quick to import."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
+from protocol.errors import InputError
 from tools.cli.common import option, with_options_of
 
 if TYPE_CHECKING:
     from protocol.link.session import Address
+    from tools.scenarios.scenario import Scenario
+    from tools.testbed.recorder import Files
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 
@@ -38,6 +42,32 @@ Sets = Annotated[
     list[str] | None, option("KEY=VALUE", "Set any scenario key. May be repeated.", "--set")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+Events = Annotated[Path | None, option("FILE", "Write every message as CSV.")]
+Pcap = Annotated[Path | None, option("FILE", "Write every message for Wireshark.")]
+Out = Annotated[Path | None, option("DIR", "Write summary.json and report.html here.")]
+RotateMb = Annotated[
+    float,
+    typer.Option(metavar="MB", min=0.001, max=1e9, help="Start a new events file or capture."),
+]
+KeepFiles = Annotated[
+    int, typer.Option(metavar="N", min=1, max=100_000, help="How many older ones to keep of each.")
+]
+
+
+def files(
+    path: Path | None,
+    scenario: "Scenario",
+    outputs: tuple[Path | None, Path | None, Path | None],
+    rotate_mb: float,
+    keep: int,
+) -> "Files":
+    """`outputs` are the events, the capture and the folder for the result."""
+    from tools.testbed.recorder import Files
+
+    if math.isnan(rotate_mb):
+        raise InputError("--rotate-mb must be a number")
+    inputs = (path, scenario.trace, scenario.cells, scenario.calls, scenario.tables)
+    return Files(*outputs, round(rotate_mb * 1e6), keep, [Path(each) for each in inputs if each])
 
 
 def address(

@@ -1,5 +1,6 @@
 """`idlemode ue`: a host of UEs in a testbed."""
 
+import json
 from typing import Annotated, Any
 
 from protocol.errors import InputError
@@ -34,12 +35,22 @@ def ue(
     seed: Annotated[int | None, option("S", "Seeds the moves and calls.")] = None,
     sets: o.Sets = None,
     name: Annotated[str | None, option("TEXT", "This host's name. Default: ue-IMSI.")] = None,
+    until_done: Annotated[
+        bool, option("", "Exit when the trace or the days have ended.", "--until-done")
+    ] = False,
+    as_json: Annotated[bool, option("", "At the end, print the result as JSON.", "--json")] = False,
+    events: o.Events = None,
+    pcap: o.Pcap = None,
+    out: o.Out = None,
+    rotate_mb: o.RotateMb = 100,
+    keep_files: o.KeepFiles = 10,
     **shared: Any,
 ) -> None:
     """Run UEs in real time, until stopped. The node tells them its cells and scheme."""
     from protocol.link.control import parse_imsi
+    from tools.jobs.testbed import serve_host
     from tools.scenarios.loading import load_scenario
-    from tools.testbed.host_setup import run_host
+    from tools.testbed.host_setup import HostOptions
 
     address = o.address(**shared)
     if not 0 < speed <= 1e6:
@@ -57,4 +68,13 @@ def ue(
         "seed": seed,
     }
     chosen = load_scenario(scenario, options, sets or [])
-    run_host(address, chosen, state, name, parse_imsi(first_imsi), speed, still)
+    files = o.files(scenario, chosen, (events, pcap, out), rotate_mb, keep_files)
+    wanted, first = until_done or as_json or out is not None, parse_imsi(first_imsi)
+    host = HostOptions(state, name, first, speed, still, until_done, wanted, files)
+    result = serve_host(address, chosen, host)
+    if as_json:
+        print(json.dumps(result, indent=2))
+    elif until_done and result:
+        from tools.report.tables import as_text
+
+        print(as_text(result))

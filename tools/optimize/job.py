@@ -12,6 +12,7 @@ from optimizer.borders import plan_for_demand
 from optimizer.task import Task
 from protocol.errors import InputError
 from protocol.tables.file import Tables, encode_tables
+from protocol.topology import Topology
 from tools.optimize.export import as_cells_file, as_json
 from tools.runner.making import make_tables
 from tools.runner.outputs import Outputs
@@ -30,8 +31,12 @@ def optimize(
     plan_areas: bool = False,
     budget: float | None = None,
     progress: Callable[[float], None] | None = None,
+    kept: Topology | None = None,
 ) -> tuple[Tables, list[str]]:
-    """Write the three files into `out`. Returns the tables, and lines that describe them."""
+    """Write the three files into `out`. Returns the tables, and lines that describe them.
+
+    `kept` is the network of a live node, whose areas stay as they are.
+    """
     scheme = parse_scheme(scenario.scheme, scenario.policies)
     inputs = (scenario.trace, scenario.cells, scenario.calls)
     with (
@@ -43,6 +48,10 @@ def optimize(
         ]
         if state is None:
             world = build_world(scenario)
+            if kept is not None:
+                if kept.names != world.topology.names:
+                    raise InputError("the node has other cells; give the same --cells or --trace")
+                world = with_areas(world, list(kept.tacs))
             span = world.workload.end - world.workload.start
             stop = world.workload.start + min(scenario.warmup or span, span)
             if not scenario.warmup:

@@ -17,10 +17,16 @@ def _in_a_list(name: str) -> str:
 
 
 class EventWriter:
-    """A paging round is one row: its cells and payloads apart by spaces, its bytes summed."""
+    """A paging round is one row: its cells and payloads apart by spaces, its bytes summed.
 
-    def __init__(self, file: TextIO, ue_names: Sequence[str], cell_names: Sequence[str]) -> None:
-        self._ue_names = [as_text(name) for name in ue_names]
+    Without `ue_names`, a row has the IMSI for its UE.
+    """
+
+    def __init__(
+        self, file: TextIO, ue_names: Sequence[str] | None, cell_names: Sequence[str]
+    ) -> None:
+        names = [as_text(name) for name in ue_names or ()]
+        self._ue_name = "{:015d}".format if ue_names is None else names.__getitem__
         self._cell_names = [as_text(name) for name in cell_names]
         self._listed = [_in_a_list(name) for name in cell_names]
         self._writer = csv.writer(file, lineterminator="\n")
@@ -30,7 +36,7 @@ class EventWriter:
         self._writer.writerows(
             (
                 repr(float(time)).removesuffix(".0"),
-                self._ue_names[ue],
+                self._ue_name(ue),
                 direction,
                 message,
                 as_text(" ".join([self._listed[cell] for cell in cells]))

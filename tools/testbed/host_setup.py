@@ -1,50 +1,91 @@
 """From a scenario and a state directory to a running UE host."""
 
+import asyncio
+import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
 
-from protocol.errors import InputError
-from protocol.link import control, session
-from protocol.link.logs import log_to_stderr, warn
+from protocol.errors import IdlemodeError, InputError
+from protocol.link import control
+from protocol.link.logs import warn
 from protocol.link.session import Address
+from protocol.messages import FIRST_IMSI
 from protocol.schemes.phone_rule import Cells, PhoneRule
 from tools.scenarios.scenario import Scenario
+from tools.testbed.recorder import Files, Recorder
 from tools.testbed.sources import GeneratedSource, TraceSource
 from ue_agent.live.driving import Locate
 from ue_agent.live.host import Air
 from ue_agent.live.service import HostService, HostSetup
 from ue_agent.live.source import Source
 from ue_agent.live.store import HostStore
+from ue_agent.radio import Row
 
 DEFAULT_UES = 100
 
 _NODE_KEYS = {"tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
 
 
-def run_host(
-    address: Address,
-    scenario: Scenario,
-    directory: Path | None,
-    name: str | None,
-    first: int,
-    speed: float,
-    still: bool,
+@dataclass(frozen=True)
+class HostOptions:
+    """`begin` turns the node's time of day into that at which generated UEs start."""
+
+    directory: Path | None = None
+    name: str | None = None
+    first: int = FIRST_IMSI
+    speed: float = 1.0
+    still: bool = False
+    until_done: bool = False
+    wants_result: bool = False
+    files: Files = Files()
+    begin: Callable[[float], float] = float
+
+
+async def run_host(
+    address: Address, scenario: Scenario, options: HostOptions, stop: asyncio.Event
+) -> dict[str, Any] | None:
+    """The result, if it is wanted and the host has run."""
+    began = time.perf_counter()
+    with closing(HostStore(options.directory)) as store:
+        setup = host_setup(scenario, options)
+        with closing(Recorder(options.files)) as recorder:
+            if recorder:
+                air = setup.air._replace(logging=True)
+                setup = replace(setup, air=air, log=partial(_record, recorder, setup))
+            service = HostService(address, setup, store)
+            if unused := set(scenario.given) & _NODE_KEYS:
+                warn("keys_left_to_the_node", keys=sorted(unused))
+            if scenario.warmup:
+                warn("no_warmup", reason="a testbed counts from its start")
+            await service.run(stop)
+    if (result := service.result) is None:
+        if options.wants_result:
+            raise IdlemodeError("there is no result: the node did not send this host's counts")
+        return None
+    timing = {"wall_s": round(time.perf_counter() - began, 3)}
+    return result | {"seed": scenario.seed, "timing": timing}
+
+
+def _record(
+    recorder: Recorder, setup: HostSetup, cells: control.Broadcast, rows: list[Row]
 ) -> None:
-    with closing(HostStore(directory)) as store:
-        service = HostService(address, host_setup(scenario, name, first, speed, still), store)
-        log_to_stderr()
-        if unused := set(scenario.given) & _NODE_KEYS:
-            warn("keys_left_to_the_node", keys=sorted(unused))
-        session.run(service.run())
+    if not recorder.begun:
+        names = setup.air.names or [f"ue{imsi - FIRST_IMSI + 1}" for imsi in setup.imsis]
+        recorder.begin(cells.core, False, cells.names, names)
+    recorder.write(rows)
 
 
-def host_setup(
-    scenario: Scenario, name: str | None, first: int, speed: float, still: bool
-) -> HostSetup:
+def host_setup(scenario: Scenario, options: HostOptions) -> HostSetup:
+    first, still = options.first, options.still
+    if options.until_done and (still or not (scenario.trace or scenario.days)):
+        raise InputError("--until-done needs an end: give --trace or --days, and not --still")
     if (scenario.calls or scenario.outage) and not scenario.trace:
         raise InputError("in a testbed, a calls file and outages need --trace")
     if still and scenario.trace:
@@ -64,19 +105,22 @@ def host_setup(
             raise InputError(f"the node runs {cells.core}, not {scenario.core}")
         if world:
             return TraceSource(world, cells, saved)
-        start = max(now, saved or 0.0)
+        start = max(options.begin(now), saved or 0.0)
         if still:
             return Source(start, [ue % len(cells.names) for ue in range(count)])
         return GeneratedSource(start, cells, scenario, imsis)
 
+    names = world.workload.names if world else ()
     return HostSetup(
-        f"ue-{first:015d}" if name is None else name,
+        f"ue-{first:015d}" if options.name is None else options.name,
         imsis,
-        speed,
-        Air(scenario.loss, scenario.service, scenario.seed, _own_rule(scenario)),
+        options.speed,
+        Air(scenario.loss, scenario.service, scenario.seed, _own_rule(scenario), names),
         source,
         (world.workload.start, world.workload.end) if world else None,
         _locator(scenario) if scenario.cells else None,
+        options.until_done,
+        options.wants_result,
     )
 
 

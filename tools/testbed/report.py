@@ -26,6 +26,7 @@ def as_text(status: Status) -> str:
     ]
     for name, host in status["hosts"].items():
         state = f"{host['behind_s']:g} s behind" if host["online"] else "offline"
+        state += ", its trace has ended" * host.get("done", False)
         rows.append(("host", f"{name}: {host['ues']:,} UEs from {host['first_imsi']}, {state}"))
     rows += [("problem", problem) for problem in status["problems"]]
     return "\n".join(f"{label:<12}{text}" for label, text in rows)

@@ -33,7 +33,7 @@ class GeneratedSource(Source):
             raise InputError("the node's cells have no positions; give --trace or --still")
         names = [f"ue{imsi - FIRST_IMSI + 1}" for imsi in imsis]
         self._midnight = start - (start + utc_offset(start, cells.timezone)) % DAY
-        self._end = start + scenario.days * DAY if scenario.days else math.inf
+        self.end = start + scenario.days * DAY if scenario.days else math.inf
         search = EveryMast if len(set(cells.positions)) <= _PLAIN_MASTS else NearestMast
         mobility = mobility_on(Coverage(cells.positions, search), scenario)
         self._crowd = mobility.model(mobility.setting, names)
@@ -64,7 +64,7 @@ class GeneratedSource(Source):
             yield heapq.heappop(ahead)
 
     def _add(self, events: Events, until: float) -> None:
-        until = min(until, self._end)
+        until = min(until, self.end)
         for time, ue, cell in self._moves(until):
             events[ue].append((time, _MOVE, cell))
         for ue, time, seconds in self._calls.take(until) if self._calls else ():
@@ -81,6 +81,7 @@ class TraceSource(Source):
             raise InputError(
                 f"the node has no cell {unknown[0]!r}; start it with the same --cells or --trace"
             )
+        self.end = workload.end
         self._to = [index[name] for name in world.topology.names]
         self._events = (
             each

@@ -32,6 +32,7 @@ from ue_agent.visited import VisitedCells
 MAX_ORDERS, MAX_LIKE_ORDERS = 4096, 64
 FRAME_RECORDS = 512
 COHORT = 128
+CLOSING_TIME = 2 * 86400.0
 SMALL_HOST = 1024
 """A host of at most this many UEs parks nothing."""
 
@@ -41,13 +42,16 @@ _PARKED = VisitedCells()
 class Air(NamedTuple):
     """The chance of losing a radio message, the type of incoming calls, and the losses' seed.
 
-    `own_rule` is the user's rule that is installed on the phones.
+    `own_rule` is the user's rule that is installed on the phones. A trace's `names` make its UEs
+    lose the messages that they lose in a run. With `logging` the radio keeps a row for each.
     """
 
     loss: float = 0.0
     service: str = "data"
     seed: int = 1
     own_rule: Callable[[Cells], PhoneRule] | None = None
+    names: Sequence[str] = ()
+    logging: bool = False
 
 
 class Host:
@@ -70,7 +74,7 @@ class Host:
         self.request: bytes | None = None
         self._cells = _fingerprint(broadcast)
         self.tally = Tally()
-        self.radio = Radio(broadcast.core, -math.inf, air.loss, False, air.service)
+        self.radio = Radio(broadcast.core, -math.inf, air.loss, air.logging, air.service)
         self.around = Surroundings(
             broadcast.core,
             broadcast.tacs,
@@ -85,12 +89,13 @@ class Host:
                 ue,
                 Phone.new(imsi, self.around),
                 self.radio,
-                f"{air.seed}/{imsi}" if air.loss else "",
+                f"{air.seed}/{air.names[ue] if air.names else imsi}" if air.loss else "",
             )
             for ue, imsi in enumerate(imsis)
         ]
         self.driven: set[int] = set()
         self._store, self._trace, self._frozen = store, trace, False
+        self.closing = False
         self._resident: set[int] = set()
         self._parked = bytearray(len(imsis))
         self._events: dict[int, list[Event]] = {}
@@ -173,6 +178,12 @@ class Host:
         self._events, self.time = events, until
         self._next_wave()
 
+    def finish(self) -> None:
+        """As at the end of a run: the procedures that are open go on, and nothing new begins."""
+        assert self.request is None
+        self.closing, self._queued = True, list(range(len(self.lanes)))
+        self._next_wave()
+
     def _probe(self, events: defaultdict[int, list[Event]]) -> None:
         """A UE without service waits its turn: an accept that it awaits may be the old node's."""
         for ue in list(self._forgotten):
@@ -224,9 +235,10 @@ class Host:
             while self._resident:
                 self._park(self._resident.pop())
         self._active, self._queued = self._queued[:COHORT], self._queued[COHORT:]
+        until = self.time + CLOSING_TIME * self.closing
         for ue in self._active:
             self._unpark(ue)
-            self.lanes[ue].load(self._events.pop(ue, ()), self.time)
+            self.lanes[ue].load(self._events.pop(ue, ()), until, self.closing)
 
     def _advance(self) -> None:
         self._dirty.update(self._active)

@@ -1,11 +1,13 @@
 """A UE host in real time, over MQTT."""
 
 import asyncio
+import math
 import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 
 from protocol import frames
 from protocol.errors import DecodeError
@@ -18,11 +20,13 @@ from ue_agent.live.driving import Driver, Locate
 from ue_agent.live.host import Air, Host
 from ue_agent.live.source import Source
 from ue_agent.live.store import HostStore
+from ue_agent.radio import Row
 
 SLICE_S = 0.05
 LONGEST_SLICE = 600.0  # Seconds on the UEs' clock. This bounds the memory of catching up.
 BEHIND_S = 2.0
 GOODBYE_S = 3.0
+RESULT_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class HostSetup:
     """`source` gets the node's cells, its time of day, and the time where this host left off.
 
     `trace` is the span of the trace, if there is one. A saved time holds only for the same span.
+    With `until_done` the host stops where its source ends. With `wants_result` it asks the node
+    for that as it leaves. `log` gets the radio's rows, slice by slice.
     """
 
     name: str
@@ -39,6 +45,17 @@ class HostSetup:
     source: Callable[[control.Broadcast, float, float | None], Source]
     trace: tuple[float, float] | None = None
     locate: Locate | None = None
+    until_done: bool = False
+    wants_result: bool = False
+    log: Callable[[control.Broadcast, list[Row]], None] | None = None
+
+
+def slice_end(time: float, now: float, origin: float, end: float) -> float:
+    """No slice passes the end of an epoch, so that the node learns when it would in a run."""
+    epoch = max(1, math.floor((time - origin) / control.EPOCH))
+    while origin + epoch * control.EPOCH <= time:
+        epoch += 1
+    return max(time, min(now, time + LONGEST_SLICE, origin + epoch * control.EPOCH, end))
 
 
 class HostService:
@@ -54,10 +71,12 @@ class HostService:
         self._pulse: control.Pulse | None = None
         self._host: Host | None = None
         self._replied = asyncio.Event()
-        self._asked = False
+        self._asked = self._played = self._done = self._leaving = False
+        self.result: control.Answer | None = None
 
-    async def run(self) -> None:
-        self._stop = session.stop_on_signals()
+    async def run(self, stop: asyncio.Event) -> None:
+        """Sets `stop` itself if it is to stop at the end of its source."""
+        self._stop = stop
         will = self._topic("host", self._name), control.encode(control.Beat(self._instance, False))
         try:
             await session.stay_connected(
@@ -66,6 +85,7 @@ class HostService:
         finally:
             if self._host:
                 self._host.save(always=False)
+                self._log(self._host)
 
     def _topic(self, *levels: str) -> str:
         return control.topic(self._address.network, *levels)
@@ -80,13 +100,20 @@ class HostService:
 
     async def _live(self) -> None:
         await session.first_of(self._stop.wait(), self._work())
-        if self._host and self._admitted():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(GOODBYE_S):
-                    await self._settle(self._host)
-                    self._host.shut_down()
-                    await self._settle(self._host)
+        self._stop.set()
+        if (host := self._host) and self._admitted():
+            if not (self._done and self._setup.until_done):
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(GOODBYE_S):
+                        await self._settle(host)
+                        host.shut_down()
+                        await self._settle(host)
+            self._leaving = self._setup.wants_result
             await self._beat()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(RESULT_S):
+                    while self._leaving and self.result is None:
+                        await asyncio.sleep(SLICE_S)
 
     def _admitted(self) -> bool:
         pulse = self._pulse
@@ -101,11 +128,25 @@ class HostService:
                 host = self._start()
                 await self._beat()  # The node learns the session.
             await self._settle(host)
-            now = self._clock()
-            until = max(host.time, min(now, host.time + LONGEST_SLICE))
+            self._log(host)
+            now, end = self._clock(), self._source.end
+            if host.time >= end and self._played and not self._done:
+                if self._setup.until_done and not host.closing:
+                    host.finish()
+                    continue
+                self._done = True
+                log("trace_ended", host=self._name)
+            if self._done and self._setup.until_done:
+                return
+            until = slice_end(host.time, now, self._origin, math.inf if self._done else end)
             host.run_to(until, self._source.take(until))
+            self._played = True
             await self._settle(host)
             await asyncio.sleep(SLICE_S if until >= now else 0)
+
+    def _log(self, host: Host) -> None:
+        if self._setup.log and (rows := host.radio.take_rows()):
+            self._setup.log(host.broadcast, sorted(rows, key=itemgetter(0, 1)))
 
     async def _settle(self, host: Host) -> None:
         while (request := host.request) is not None:
@@ -128,6 +169,7 @@ class HostService:
         self._source = setup.source(cells, self._pulse.time, saved)
         start, seq = self._source.start, time.time_ns() // 1000
         self._host = Host(cells, setup.air, imsis, self._store, start, seq, setup.trace)
+        self._origin = setup.trace[0] if setup.trace else start
         self._driver = Driver(self._host, setup.locate)
         self._began = time.monotonic()
         log("started", host=self._name, first=f"{imsis.start:015d}", ues=len(imsis))
@@ -142,9 +184,11 @@ class HostService:
         if host := self._host:
             host.save(always=False)
             beat.time, beat.sent, beat.session = host.time, host.sent(), host.session
+            beat.origin, beat.done, beat.leaving = self._origin, self._done, self._leaving
+            beat.end = self._source.end if self._setup.until_done else None
             beat.counts = {**host.tally.counts, "lost": host.radio.lost}
             beat.behind_s = round(max(0.0, self._clock() - host.time) / self._speed, 1)
-            if beat.behind_s > BEHIND_S:
+            if beat.behind_s > BEHIND_S and not self._setup.until_done:
                 warn("behind_the_clock", seconds=beat.behind_s)
         elif self._pulse is None and self._asked:
             warn("waiting_for_node", network=self._address.network)
@@ -180,6 +224,8 @@ class HostService:
             pulse = control.decode(payload, control.Pulse, control.MAX_PULSE_BYTES)
             if pulse.serving:
                 self._pulse = pulse
+            if self._leaving and self.result is None:
+                self.result = pulse.results.get(self._instance)
             if pulse.own_rule and self._setup.air.own_rule is None:
                 reason = "the node's scheme has a rule for the phone; give this host its --scheme"
                 warn("updating_on_every_move", reason=reason)

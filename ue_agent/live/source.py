@@ -1,5 +1,6 @@
 """Where a host's moves and calls come from, handed out as its clock goes on."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -10,6 +11,8 @@ Events = defaultdict[int, list[Event]]
 
 class Source:
     """This one only powers the UEs on, in one cell after another."""
+
+    end = math.inf  # No event is later.
 
     def __init__(self, start: float, cells: Sequence[int]) -> None:
         """`cells` has each UE's cell at the start, or -1 for one that is not to be placed."""

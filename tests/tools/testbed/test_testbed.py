@@ -3,6 +3,7 @@
 import asyncio
 import getpass
 import itertools
+import json
 import os
 import shutil
 import signal
@@ -17,7 +18,6 @@ from pathlib import Path
 import paho.mqtt.client as paho
 import pytest
 
-from network_node.live.hosts import Hosts
 from protocol import frames
 from protocol import records as r
 from protocol.errors import IdlemodeError, InputError
@@ -153,6 +153,29 @@ def test_optimize_gives_a_live_node_new_tables(lab):
     assert shuttle(20) < 10 and node.poll() is None
 
 
+def test_tables_from_a_trace_keep_the_nodes_areas_and_the_trace_plays_to_its_end(lab):
+    places = "".join(f"c{n},{n % 6 * 500},{n // 6 * 500}\n" for n in range(36))
+    (lab.folder / "open.csv").write_text(f"cell,x,y\n{places}")
+    moves = "".join(f"u{n % 3},{60 * n},c{n // 3 % 8}\n" for n in range(300))
+    (lab.folder / "trace.csv").write_text(f"ue,time,cell\n{moves}")
+    data = "--cells open.csv --trace trace.csv"
+    lab.mosquitto()
+    node = lab.start("node", "node --cells open.csv --tas 9 --scheme etam+last-cell --out n")
+    until(lab.status)
+    assert lab.start("optimize", f"optimize {data} --out t --publish {lab.url}").wait(120) == 0
+    status = lab.status()
+    assert (status["tas"], status["problems"]) == (9, []) and status["table_version"]
+
+    assert lab.start("ue", f"ue {data} --speed 1e5 --until-done --out u").wait(120) == 0
+    assert '"trace_ended"' in lab.log("ue") and "297 moves" in lab.log("ue")
+    assert [host["done"] for host in lab.status()["hosts"].values()] == [True]
+    node.terminate()
+    assert node.wait(30) == 0
+    ours, theirs = (json.loads((lab.folder / end / "summary.json").read_text()) for end in "nu")
+    assert ours["cost"] == theirs["cost"] > 0 and ours["messages"] == theirs["messages"]
+    assert all("etam+last-cell" in (lab.folder / end / "report.html").read_text() for end in "nu")
+
+
 @contextmanager
 def flood(lab, messages):
     """Publish about 2,000 a second to the lab's broker, for the length of the block."""
@@ -228,7 +251,7 @@ def test_what_a_full_broker_drops_is_sent_again(lab):
     lab.logged("ue", "behind_the_clock")
     node.send_signal(signal.SIGCONT)
     assert until(lambda: lab.page(0))["cell"] == "c8"
-    after = lab.wait(lambda now: now["updates"]["mobility"])
+    after = lab.wait(lambda now: now["moves"])  # Only the host's next report tells of it.
     assert after["updates"]["mobility"] == after["paging"]["answered"] == 1
     # The node counts each filler and each repeat that reaches it, so the broker dropped the rest.
     repeats = [s["timing"]["mqtt"]["resent"] for s in (before, after)]
@@ -322,17 +345,6 @@ def test_a_password_in_the_address_is_not_shown():
     with pytest.raises(InputError) as caught:
         parse_url("mqtt://me:hunter2@127.0.0.1")
     assert "hunter2" not in str(caught.value)
-
-
-def test_overlapping_hosts_are_refused_until_the_first_leaves():
-    hosts = Hosts()
-    hosts.hear("a", control.Beat("1", first=10, ues=10), 0)
-    hosts.hear("b", control.Beat("2", first=19, ues=10), 1)
-    hosts.hear("a", control.Beat("3", first=50, ues=10), 1)
-    assert "overlaps host a" in hosts.refused(1)["2"] and "second host" in hosts.refused(1)["3"]
-    hosts.hear("a", control.Beat("1", online=False), 2)
-    hosts.hear("b", control.Beat("2", first=19, ues=10), 2)
-    assert "2" not in hosts.refused(2) and hosts.owner(19).beat.instance == "2"
 
 
 def test_the_loop_is_a_selector_loop_whatever_the_default(monkeypatch):

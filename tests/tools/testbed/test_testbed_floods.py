@@ -41,7 +41,7 @@ def bed():
 
 def node_of(bed):
     address = Address("mqtt://127.0.0.1", access=Access())  # Nothing connects.
-    return NodeService(address, bed.node, dict)
+    return NodeService(address, bed.node, dict, dict)
 
 
 def node_inbox(bed):
@@ -200,7 +200,7 @@ def test_invented_sessions_do_not_make_a_resent_frame_count_twice(bed):
 
 
 def test_lost_and_repeated_orders_and_questions_make_one_call(bed):
-    searches, driver = Searches(bed.node, bed.node.hosts), Driver(bed.host, None)
+    searches, driver = Searches(bed.node), Driver(bed.host, None)
     bed.node.on_record = searches.handle
     question = control.Question("page", FIRST_IMSI, "once")
     assert searches.ask("client", question, 0) == {"pending": True}

@@ -14,9 +14,13 @@ import msgspec
 import numpy as np
 import pytest
 
-from network_node.live.store import NodeStore, StoredSubscriber
+from network_node.live.node import LiveNode
+from network_node.live.store import Account, NodeStore, StoredReport, StoredSubscriber
+from network_node.policies import Setup
+from network_node.schemes import parse_scheme
 from protocol import plain, state
 from protocol.errors import IdlemodeError, InputError
+from protocol.link.control import Beat
 from protocol.messages import FIRST_IMSI, TempId
 from protocol.schemes import scheme_messages as s
 from tests.support.paths import STORED
@@ -34,6 +38,8 @@ LAYOUT = {
     "StoredCommand": "sent_at message scheme due repeats resumes extras tacs",
     "StoredHost": "session seq time cells trace counts sent",
     "StoredPhone": "on driven cell identity last_tac visits rule learned",
+    "Account": "session counts reported",
+    "StoredReport": "beat heard pace",
     "StoredSearch": "started calls due service",
     "StoredSubscriber": "registered tmsi old_tmsi tacs area cell seen_at idle_since "
     "connected_until visited visits memory command search clock",
@@ -52,7 +58,9 @@ IMSIS = range(FIRST_IMSI, FIRST_IMSI + 2)
 
 
 def test_the_records_keep_every_field_of_the_format_and_gain_only_optional_ones():
-    _, records = msgspec.json.schema_components([StoredHost, StoredPhone, StoredSubscriber])
+    _, records = msgspec.json.schema_components(
+        [StoredHost, StoredPhone, StoredSubscriber, StoredReport, Account]
+    )
     for name, fields in LAYOUT.items():
         record, fields = records[name], {*fields.split()}
         assert {*record["required"]} - {"type"} <= fields <= record["properties"].keys()
@@ -143,6 +151,19 @@ def test_a_migration_that_fails_changes_nothing(tmp_path, end, store):
             store(tmp_path / "state")
         assert list(db.iterdump()) == before
         assert db.execute("PRAGMA user_version").fetchone() == (1,)
+
+
+def test_what_the_hosts_of_format_1_had_reported_stays_in_the_counts(tmp_path):
+    restore(tmp_path, "pbs", "node", "node")
+    beat = {"instance": "a", "first": FIRST_IMSI, "ues": 2, "time": 9.0, "session": 4}
+    beat |= {"counts": {"mobility": 7, "moves": 20}, "sent": [["RegistrationRequest", 13, 7]]}
+    with closing(sqlite3.connect(tmp_path / "node" / state.FILE)) as db, db:
+        db.execute("REPLACE INTO meta VALUES ('hosts', ?)", [msgspec.msgpack.encode({"pi": beat})])
+    with closing(NodeStore(tmp_path / "node")) as store:
+        node = LiveNode(Setup(GRID, "5g"), parse_scheme("pbs"), store)
+        node.hear("pi", msgspec.convert(beat | {"counts": {"moves": 21}}, Beat), 0.0)
+        assert (node.ledger.counts["mobility"], node.ledger.counts["moves"]) == (7, 21)
+        assert node.ledger.messages() == {"RegistrationRequest": {"count": 7, "bytes": 91}}
 
 
 def test_a_policys_own_data_comes_back_with_its_types():

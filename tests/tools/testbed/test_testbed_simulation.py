@@ -9,7 +9,7 @@ import random
 from contextlib import closing
 
 import pytest
-from msgspec import msgpack
+from msgspec import msgpack, structs
 
 from network_node.catalogue import PAGING_POLICIES, UPDATE_POLICIES
 from network_node.live.node import LiveNode
@@ -47,10 +47,21 @@ SEEDS = range(int(_first), int(_last or _first) + 1)
 
 
 class Bed:
-    def __init__(self, folder, seed=1, scheme="static+last-cell", core="4g", ues=4, start=0.0):
+    def __init__(
+        self,
+        folder,
+        seed=1,
+        scheme="static+last-cell",
+        core="4g",
+        ues=4,
+        start=0.0,
+        periodic=0,
+        air=None,
+    ):
         self.folder, self.random = folder, random.Random(seed)
         self.lives = random.Random(f"lives {seed}")
-        self.setup, self.scheme = Setup(GRID, core), parse_scheme(scheme)
+        self.setup, self.scheme = Setup(GRID, core, periodic=periodic), parse_scheme(scheme)
+        self.air = air or Air(own_rule=self.scheme.own_rule)
         self.imsis = range(FIRST_IMSI, FIRST_IMSI + ues)
         self.states, self.flying = {}, []
         self.cells, self.calls, self.trouble = [0] * ues, 0, 0.0
@@ -71,7 +82,7 @@ class Bed:
     def start_host(self, now):
         self.host = Host(
             self.node.broadcast,
-            Air(own_rule=self.scheme.own_rule),
+            self.air,
             self.imsis,
             self.state("UE host"),
             now,
@@ -79,7 +90,9 @@ class Bed:
         self.host.run_to(now, {ue: [(now, 0, cell)] for ue, cell in enumerate(self.cells)})
 
     def subscribers(self):
-        return {imsi: msgpack.encode(self.node.stored(imsi)) for imsi in self.node.clocks}
+        """Without `guest`, which holds the time by the wall clock."""
+        rows = {imsi: self.node.stored(imsi) for imsi in self.node.clocks}
+        return {imsi: msgpack.encode(structs.replace(x, guest=None)) for imsi, x in rows.items()}
 
     def crash_node(self):
         before = self.subscribers(), +self.node.tally.counts
@@ -91,9 +104,7 @@ class Bed:
         """Everything was saved before the open request left."""
         rows = [self.host._row(ue) for ue in range(len(self.imsis))]
         now, state = self.host.time, self.state("UE host")
-        reborn = Host(
-            self.node.broadcast, Air(own_rule=self.scheme.own_rule), self.imsis, state, now
-        )
+        reborn = Host(self.node.broadcast, self.air, self.imsis, state, now)
         assert [reborn._row(ue) for ue in range(len(self.imsis))] == rows
         self.start_host(now)
 
