@@ -1,12 +1,17 @@
 """`idlemode decode`."""
 
-from typing import Annotated
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from tools.dissect.rows import Explanation
+
 _DIRECTIONS = {
-    "up": "UE to node",
-    "down": "node to UE",
+    "up": "{} to node",
+    "down": "node to {}",
     "either": "either direction",
     "page": "node to site",
 }
@@ -15,29 +20,42 @@ _DIRECTIONS = {
 def decode(
     octets: Annotated[
         list[str],
-        typer.Argument(metavar="HEX", help="The message. Spaces, colons and 0x are allowed."),
+        typer.Argument(
+            metavar="HEX",
+            help="The message, or a dump with offsets. Spaces, colons and 0x are allowed. "
+            "- reads standard input.",
+        ),
     ],
     core: Annotated[str | None, typer.Option(help="2g, 4g or 5g. Detected if left out.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Explain a NAS or paging message field by field."""
+    """Explain a NAS message, or an S1AP or NGAP PDU, field by field."""
     import msgspec
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    from tools.capture.explain import explain, parse_hex
+    from tools.capture.explain import explain
+    from tools.dissect.pasted import parse_hex
 
-    found = explain(parse_hex(" ".join(octets)), core)
+    text = sys.stdin.buffer.read().decode("utf-8-sig", "replace") if octets == ["-"] else None
+    found = explain(parse_hex(" ".join(octets) if text is None else text), core)
     if as_json:
         typer.echo(msgspec.json.encode({"format": 1} | msgspec.to_builtins(found)).decode())
         return
-    direction = _DIRECTIONS[found.direction]
+    direction = _DIRECTIONS[found.direction].format("UE" if found.layer == "nas" else "site")
     typer.echo(f"{found.message} ({found.core}, {direction}, {found.bytes} bytes)")
     table = Table(box=None, pad_edge=False)
     table.add_column("element", overflow="fold")
     table.add_column("octets", overflow="fold", max_width=28)
     table.add_column("value", overflow="fold")
-    for field in found.fields:
-        table.add_row(Text(field.name), Text(field.hex), Text(field.value))
+    for row in _rows(found, ""):
+        table.add_row(*map(Text, row))
     Console().print(table)
+
+
+def _rows(found: "Explanation", indent: str) -> Iterator[tuple[str, str, str]]:
+    for field in found.fields:
+        yield indent + field.name, field.hex, field.value
+        for inner in field.inner:
+            yield from _rows(inner, indent + "  ")

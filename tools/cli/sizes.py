@@ -17,7 +17,8 @@ def sizes(
     from rich.console import Console
     from rich.table import Column, Table
 
-    from tools.capture.explain import CORES, check_core
+    from protocol.nas import CORES
+    from tools.capture.explain import check_core
     from tools.capture.sizes import measure
 
     cores = CORES if core is None else (check_core(core),)

@@ -48,4 +48,5 @@ CAUSES = {
 
 
 def cause_name(core: str, cause: int) -> str:
-    return CAUSES[core].get(cause, "not assigned")
+    in_2g = f"; a phone reads it as {CAUSES['2g'][34]}" if core == "2g" else ""
+    return CAUSES[core].get(cause, f"not assigned{in_2g}")

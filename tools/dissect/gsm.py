@@ -44,3 +44,30 @@ PAGING_RESPONSE = read_layouts(f"""
 27 PagingResponse up: {_KEY}/1; Mobile station classmark 2; Mobile identity;
     C- Additional update parameters
 """)
+
+# GPRS mobility management (TS 24.008 table 10.4) is named, and not taken apart.
+GPRS_LAYOUTS = read_layouts("""
+01 GprsAttachRequest up
+02 GprsAttachAccept down
+03 GprsAttachComplete up
+04 GprsAttachReject down
+05 GprsDetachRequest either
+06 GprsDetachAccept either
+08 RoutingAreaUpdateRequest up
+09 RoutingAreaUpdateAccept down
+0A RoutingAreaUpdateComplete up
+0B RoutingAreaUpdateReject down
+0C GprsServiceRequest up
+0D GprsServiceAccept down
+0E GprsServiceReject down
+10 PTmsiReallocationCommand down
+11 PTmsiReallocationComplete up
+12 AuthenticationAndCipheringRequest down
+13 AuthenticationAndCipheringResponse up
+14 AuthenticationAndCipheringReject down
+15 GprsIdentityRequest down
+16 GprsIdentityResponse up
+1C AuthenticationAndCipheringFailure up
+20 GmmStatus either
+21 GmmInformation down
+""")
