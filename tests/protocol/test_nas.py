@@ -7,7 +7,8 @@ from itertools import combinations
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from msgspec.structs import replace
+from msgspec import NODEFAULT
+from msgspec.structs import fields, replace
 
 from protocol import messages as m
 from protocol.errors import DecodeError, InputError
@@ -22,6 +23,7 @@ LAYOUTS = [
     for core in CORES
     for layout in codec(core).layouts
 ]
+OCTETS = ("rand", "autn", "response", "auts", "digest", "capability", "imeisv", "ksi")
 every_core = pytest.mark.parametrize("core", CORES)
 
 
@@ -54,17 +56,29 @@ def messages(core, layout):
         "paged": st.booleans(),
         "switch_off": st.booleans(),
         "long_timer": st.booleans(),
+        "ksi": st.integers(0, 6),
+        "abba": st.binary(min_size=2, max_size=2),
+        "auts": st.binary(min_size=14, max_size=14),
+        "digest": st.binary(min_size=8, max_size=8),
+        **dict.fromkeys(("rand", "autn", "response"), st.binary(min_size=16, max_size=16)),
+        "algorithms": st.tuples(st.integers(0, 3), st.integers(0, 3)),
+        "capability": st.sampled_from([b"\xa0\x20", b"\xf0\x70\xc0\x40"]),
+        "wants_imeisv": st.booleans(),
+        "wants_request": st.booleans(),
+        "imeisv": st.text("0123456789", min_size=16, max_size=16),
+        "request": st.just(codec(core).encode(m.RegisterRequest("initial", GUTI))[1]),
+        "payload_type": st.just(1),
+        "payload": st.just(bytes.fromhex("2e0101c1ffff91")),
+        "session": st.integers(1, 15),
     }
     if layout.meaning is m.NetworkDetach:
         values["kind"] = st.sampled_from(["reattach", "final"] + ["imsi"] * (core == "4g"))
     chosen = {key: st.just(value) for key, value in layout.implies.items()}
+    defaults = {field.name: field.default for field in fields(layout.meaning)}
     for element in layout.elements:
         if element.key and element.key not in chosen:
-            needed = element.iei is None or (layout.meaning, element.key) == (
-                m.Reallocation,
-                "identity",
-            )
-            absent = st.just({"tai_list": (), "long_timer": False}.get(element.key))
+            default = defaults[element.key]
+            needed, absent = element.iei is None or default is NODEFAULT, st.just(default)
             chosen[element.key] = values[element.key] if needed else values[element.key] | absent
     return st.builds(lambda given: layout.meaning(**given), st.fixed_dictionaries(chosen))
 
@@ -78,7 +92,7 @@ def ordered(msg):
 def assert_pycrate_agrees(tree, msg):
     found = nas_oracle.read(tree)
     assert ordered(replace(msg, **found)) == ordered(msg)
-    for key in ("identity", "tai_list", "last_tai", "periodic", "backoff", "cause"):
+    for key in ("identity", "tai_list", "last_tai", "periodic", "backoff", "cause", *OCTETS):
         assert key in found or getattr(msg, key, None) in (None, ()), key
     assert found.get("long_timer", False) == getattr(msg, "long_timer", False)
 

@@ -51,11 +51,28 @@ def read(tree):
             found["switch_off"] = bool(value["SwitchOff"].get_val())
         elif name == "ServiceType" and tree._name == "5GMMServiceRequest":
             found["paged"] = value.get_val() == 2
+        elif name in _OCTETS and tree._name.endswith(_SECURITY):
+            found[_OCTETS[name]] = value.to_bytes()
+        elif name == "NAS_KSI" and tree._name.endswith(_SECURITY):
+            found["ksi"] = value["Value"].get_val()
+        elif name == "NASSecAlgo":
+            found["algorithms"] = divmod(value.to_uint(), 16)
+        elif name == "IMEISV":
+            found["imeisv"] = value.decode()[1]
         elif name in _KINDS:
             found["kind"] = _KINDS[name][value[-1].get_val()]
     return found
 
 
+_SECURITY = ("AuthenticationRequest", "Response", "Failure", "SecurityModeCommand")
+_OCTETS = {
+    "RAND": "rand",
+    "AUTN": "autn",
+    "RES": "response",
+    "AUTS": "auts",
+    "HashMME": "digest",
+    "UESecCap": "capability",
+}
 _KINDS = {
     "EPSUpdateType": ("mobility", "mobility", "mobility", "periodic"),
     "5GSRegType": (None, "initial", "mobility", "periodic"),

@@ -94,6 +94,7 @@ class Modem(Terminal):
         "_secure",
         "_request",
         "_attaching",
+        "_follows_on",
         "_attached",
         "_may_ask",
         "_paged",
@@ -118,7 +119,11 @@ class Modem(Terminal):
         self.trouble: Literal["wrong key", "authentication rejected"] | None = None
         self._secure = False  # The network has proved itself on this connection.
         self._request = b""  # The registration that is under way.
-        self._attaching = self._attached = self._may_ask = self._paged = False
+        self._attaching = False  # An attach opened this connection.
+        self._follows_on = False  # It was accepted, and the network waits for the session.
+        self._attached = False  # Ever.
+        self._may_ask = False  # For a session.
+        self._paged = False
         self._identity: m.TempId | None = None
         stations.terminals[phone.imsi] = self
         self._listen()
@@ -212,7 +217,7 @@ class Modem(Terminal):
             connection is not None
             and self._secure
             and not connection.asked
-            and (connection.bearers is not None or self._attaching)
+            and (connection.bearers is not None or self._follows_on)
         )
         if self._core == "4g":
             if context is None:
@@ -239,7 +244,7 @@ class Modem(Terminal):
         if kept and connection is not None:
             self._stations.carry(connection, now, data)
             return
-        self._secure, self._attaching = False, procedure == "attach"
+        self._secure, self._follows_on, self._attaching = False, False, procedure == "attach"
         if self._attaching and not self._attached:
             procedure = FIRST_ATTACH
         if self._paged and procedure == "service":
@@ -350,7 +355,7 @@ class Modem(Terminal):
         """Deal with what is the modem's business. False if the phone is to have the message."""
         kind = type(message)
         if kind is m.RegisterAccept or kind is m.ServiceAccept:
-            self._attached = True
+            self._attached, self._follows_on = True, self._attaching
             if self._core == "5g":
                 self._may_ask = not self.session
             elif plain[1] == 0x42:
