@@ -67,7 +67,7 @@ class Lane:
                     elif happening == _CALL_IN:
                         return [r.Call(phone.imsi, now, value, self._radio.service)]
                     else:
-                        self._apply(now, happening, value)
+                        befall(phone, now, happening, value)
                     continue
             if due > self.until:
                 self.wakes = due
@@ -110,13 +110,14 @@ class Lane:
         self._carried += 1
         return self._radio.loses(now, f"{self._seed}/{self._carried}")
 
-    def _apply(self, now: float, happening: int, value: float) -> None:
-        phone = self.phone
-        if happening == Happening.CALL_OUT:
-            phone.call(now, value)
-        elif happening == Happening.SWITCH_ON:
-            phone.switch_on(now)
-        elif happening in (Happening.SWITCH_OFF, Happening.DEATH):
-            phone.switch_off(now, cleanly=happening == Happening.SWITCH_OFF)
-        else:
-            phone.cover(now, happening == Happening.COVERAGE_BACK)
+
+def befall(phone: Phone, now: float, happening: int, value: float) -> None:
+    """Any happening but a move or an incoming call."""
+    if happening == Happening.CALL_OUT:
+        phone.call(now, value)
+    elif happening == Happening.SWITCH_ON:
+        phone.switch_on(now)
+    elif happening in (Happening.SWITCH_OFF, Happening.DEATH):
+        phone.switch_off(now, cleanly=happening == Happening.SWITCH_OFF)
+    else:
+        phone.cover(now, happening == Happening.COVERAGE_BACK)

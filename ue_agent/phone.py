@@ -131,6 +131,10 @@ class Phone:
         else:
             self._lose_link(now)
 
+    def postpone(self, seconds: float) -> None:
+        """Its request left this much later than it thinks, so the timer ends later too."""
+        self._due += seconds
+
     def expire(self, now: float) -> None:
         timer, self._timer, self._due = self._timer, None, math.inf
         if timer == "periodic":

@@ -166,7 +166,7 @@ def as_html(
         drawn += [figures.cost_over_time({result["scheme"]: details}), figures.of_details(details)]
     body = [
         _verdict(f"{verdict(result)}."),
-        _tag("p", headline(result) and f"{headline(result)}."),
+        _tag("p", headline(result) and f"{headline(result)}.", *result.get("remarks", ())),
         _numbers(*tables(result)),
         _figures(*drawn),
     ]

@@ -74,6 +74,8 @@ def tables(result: Mapping[str, Any]) -> list[Table]:
         _messages(result),
         _signalling(result),
         _paging_quality(result),
+        _latencies(result),
+        _rejects(result),
         _counts("Faults", faults if any(faults.values()) else {}),
     ]
     return [table for table in found if table.rows]
@@ -117,6 +119,19 @@ def _paging_quality(result: Mapping[str, Any]) -> Table:
     return Table(("Paging quality", "value"), rows)
 
 
+def _latencies(result: Mapping[str, Any]) -> Table:
+    columns, measured = ("count", "p50", "p95", "p99", "max"), result.get("timing", {})
+    procedures = measured.get("latency_ms", {}).items()
+    rows = [_row(name, *(times[key] for key in columns)) for name, times in procedures]
+    return Table(("Latency without the radio, ms", *columns), rows)
+
+
+def _rejects(result: Mapping[str, Any]) -> Table:
+    rejects = result.get("rejects_by_cause", {}).items()
+    counts = {f"{name}, cause {c}": count for name, by in rejects for c, count in by.items()}
+    return _counts("Rejects", counts)
+
+
 def as_text(result: Mapping[str, Any]) -> str:
     blocks = [
         [header, *((f"  {label}", *numbers) for label, *numbers in rows)]
@@ -132,4 +147,4 @@ def as_text(result: Mapping[str, Any]) -> str:
         lines.append("")
     took = f" Took {result['timing']['wall_s']:.1f} s." if "timing" in result else ""
     lines.append(f"{verdict(result)}.{took}")
-    return "\n".join(lines)
+    return "\n".join([*lines, *result.get("remarks", ())])

@@ -29,7 +29,7 @@ def draft(scenario: Scenario, world: World) -> Plan:
 def resolve(scenario: Scenario, world: World) -> Plan:
     plan = draft(scenario, world)
     if scenario.tables:
-        plan = _with_file(plan, Path(scenario.tables))
+        plan = with_file(plan, Path(scenario.tables))
     at_hand = {*plan.tables, *(["etam"] if loops(plan) else [])}
     lacking = [half.name for name, half in plan.scheme.tables.items() if name not in at_hand]
     plan = _with_warmup(plan, lacking)
@@ -98,7 +98,7 @@ def _with_planned_areas(plan: Plan) -> Plan:
     return replace(plan, world=with_areas(world, tacs))
 
 
-def _with_file(plan: Plan, path: Path) -> Plan:
+def with_file(plan: Plan, path: Path) -> Plan:
     world, replan = plan.world, "tas" not in plan.scenario.given
     try:
         tables = decode_tables(path.read_bytes(), world.topology, replan)

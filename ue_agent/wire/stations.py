@@ -102,6 +102,8 @@ class Stations:
         self.refused: dict[int, str] = {}
         self.terminals: dict[int, Terminal] = {}  # By IMSI.
         self.paged: dict[int, Terminal] = {}  # By TMSI.
+        # It sees each Paging PDU, and says whether that goes on the air.
+        self.on_page: Callable[[r.Pdu, Message], bool] | None = None
         self._sites, self.tacs = topology.sites, topology.tacs
         self._connections: dict[int, Connection] = {}
         self._out: list[r.Up] = []
@@ -306,6 +308,8 @@ class Stations:
     def _page(self, record: r.Pdu, page: Message) -> Sequence[Terminal]:
         """A site pages in those of its cells that lie in the areas named."""
         self.signalling.single(record.time, "paging", len(record.data))
+        if self.on_page and not self.on_page(record, page):
+            return ()
         ue = self.paged.get(page.identity.tmsi) if isinstance(page.identity, TempId) else None
         if ue is None or ue.cell < 0 or self._sites[ue.cell] != record.site:
             return ()
