@@ -67,18 +67,18 @@ class Node:
                 self._hold(sub, now, record.seconds)
             elif type(record) is r.LinkLost:
                 self._release(sub, now)
-        out.append(self.wait(record.ue, now))
+        out.append(self._wait(sub, now))
         return out
 
     def wait(self, imsi: int, now: float) -> r.Wait:
-        sub = self.registry.subscribers.get(imsi)
-        if sub is None:
-            return r.Wait(imsi, now, None, False)
+        return self._wait(self.registry.subscribers.get(imsi) or Subscriber(imsi), now)
+
+    def _wait(self, sub: Subscriber, now: float) -> r.Wait:
         due = self._own_deadline(sub)
         if sub.command is not None and sub.command.due < due:
             due = sub.command.due
         busy = sub.paging is not None or sub.command is not None
-        return r.Wait(imsi, now, None if due == math.inf else due, busy)
+        return r.Wait(sub.imsi, now, None if due == math.inf else due, busy)
 
     def resume_search(self, sub: Subscriber, old: Paging) -> None:
         """Take over a search from another node. It starts again from its first round."""

@@ -88,7 +88,8 @@ class Lane:
             if radio.loss and self._loses(record.time):
                 return
         elif type(record) is r.Page:
-            radio.log_page(record, self._index)
+            if radio.rows is not None:
+                radio.log_page(record, self._index)
             if radio.loss and self._loses(record.time):
                 return
         if phone.listening:

@@ -87,7 +87,7 @@ class Phone:
         if self.cell >= 0:
             self.around.tally.add(now, "moves")
         self.cell = cell
-        if self.listening:
+        if self.on and self.covered:
             self.visited.enter(now, cell)
             if self.tracker is not None:
                 self.tracker.enter(now, cell)
@@ -184,7 +184,7 @@ class Phone:
 
     def _released(self, now: float) -> None:
         """An update that a 2G call held back, or the attach after a detach, is due now."""
-        held_back = self._in_2g_call()
+        held_back = self.connected and self.around.core.circuit_switched
         self._set_connected(now, False)
         if held_back or not (self.registered or self.owed):
             self._check_area(now)
@@ -412,8 +412,8 @@ class Phone:
     def _request_service(self, now: float, paged: bool) -> None:
         if paged and self._timer == "service":
             self.around.tally.add(now, "retransmissions")
-        self._send(now, m.ServiceRequest(paged, self._best_identity()))
-        self._start("service", now + self.around.core.service_timer)
+        self._send(now, m.ServiceRequest(paged, self.identity or self._best_identity()))
+        self._timer, self._due = "service", now + self.around.core.service_timer
 
     def _rest(self, now: float) -> None:
         """Stop the running timer. The periodic one starts if the UE is registered and idle."""

@@ -29,7 +29,11 @@ class Radio:
 
     def count(self, record: Uplink | Downlink, up: bool, ue: int, cell: int) -> None:
         data = record.message
-        self.note(record.time, up, self._name(data[:_HEADER], up), data, record.scheme, ue, cell)
+        name = self._name(data[:_HEADER], up)
+        if self.rows is not None or record.scheme:
+            self.note(record.time, up, name, data, record.scheme, ue, cell)
+        elif record.time >= self._counted_from:
+            self.sent[name, len(data)] += 1
 
     def note(
         self,

@@ -28,8 +28,11 @@ class VisitedCells:
 
     def enter(self, now: float, cell: int) -> None:
         self.visits += 1
-        self._entries.extend((cell, now))
-        del self._entries[: -2 * VISITED_CELLS]
+        entries = self._entries
+        entries.append(cell)
+        entries.append(now)
+        if len(entries) > 2 * VISITED_CELLS:
+            del entries[:2]
 
     def report(self, now: float) -> VisitedCellReport:
         """The entries that the node has not acknowledged."""

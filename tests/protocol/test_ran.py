@@ -9,6 +9,7 @@ from pycrate_asn1dir import NGAP, S1AP
 
 from protocol.errors import DecodeError, InputError
 from protocol.messages import FIRST_IMSI, TempId
+from protocol.ran.interfaces import INTERFACES
 from protocol.ran.paging import PAGE_NAMES, encode_page, paged_tmsi
 
 PLMN = bytes.fromhex("00f110")
@@ -99,3 +100,20 @@ def test_garbled_pages_raise_only_decode_error(core):
 def test_areas_that_do_not_fit_are_refused(core, tacs):
     with pytest.raises(InputError):
         encode_page(core, FIRST_IMSI, TempId(7), tacs)
+
+
+@pytest.mark.parametrize("core", ["4g", "5g"])
+@pytest.mark.parametrize("tacs", [(7,), (1, 2, 3), tuple(range(1, 17))])
+def test_the_quick_reading_of_a_page_agrees_with_the_whole_decoder(core, tacs):
+    def outcome(read, data):
+        with contextlib.suppress(DecodeError, AttributeError):
+            return read(data)
+
+    def in_full(data):
+        page = INTERFACES[core].decode(data)
+        return page.identity.tmsi if page.kind == "Paging" else None
+
+    page = encode_page(core, FIRST_IMSI + 700, TempId(0xA1B2C3D4), tacs)
+    for bit in range(8 * len(page)):
+        data = (int.from_bytes(page) ^ 1 << bit).to_bytes(len(page))
+        assert outcome(lambda data: paged_tmsi(core, data), data) == outcome(in_full, data)
