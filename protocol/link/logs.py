@@ -13,9 +13,9 @@ _log.addHandler(logging.NullHandler())
 _logged_at: dict[str, float] = {}
 
 
-def log_to_stderr() -> None:
+def log_to_stderr(level: int = logging.INFO) -> None:
     _log.addHandler(logging.StreamHandler(sys.stderr))
-    _log.setLevel(logging.INFO)
+    _log.setLevel(level)
 
 
 def log(event: str, level: int = logging.INFO, **fields: object) -> None:

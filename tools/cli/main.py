@@ -24,6 +24,7 @@ from tools.cli.schemes import schemes
 from tools.cli.sizes import sizes
 from tools.cli.status import status
 from tools.cli.subscribers import subscribers
+from tools.cli.testbed import testbed
 from tools.cli.ue import ue
 
 app = typer.Typer(
@@ -84,7 +85,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 _STUDIES = (run, compare, inspect, schemes, optimize, reproduce)
-_TESTBED = (broker, node, ue, page, status, subscribers)
+_TESTBED = (testbed, broker, node, ue, page, status, subscribers)
 for _command in (*_STUDIES, *_TESTBED, conformance, measure, decode, sizes):
     app.command()(_with_exit_status(_command))
 

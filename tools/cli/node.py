@@ -31,6 +31,12 @@ def node(
         int | None,
         typer.Option(metavar="N", min=0, max=65535, help="Serve Prometheus metrics on loopback."),
     ] = None,
+    web_port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="Serve the live page. 0 is a free port."),
+    ] = None,
+    web_host: o.WebHost = None,
+    web_password_file: o.WebPasswordFile = None,
     hosts: Annotated[
         Path | None, option("FILE", "Admit only these hosts. CSV: host,first_imsi,ues.")
     ] = None,
@@ -67,4 +73,7 @@ def node(
     chosen = load_scenario(scenario, options, sets or [])
     files = o.files(scenario, chosen, (events, pcap, out), rotate_mb, keep_files)
     allowed = read_allowed(hosts) if hosts else None
-    serve_node(address, chosen, NodeOptions(state, interval, metrics_port, allowed, files))
+    if web_port is None and (web_host or web_password_file):
+        raise InputError("--web-host and --web-password-file need --web-port")
+    site = None if web_port is None else o.site(web_port, web_host, web_password_file)
+    serve_node(address, chosen, NodeOptions(state, interval, metrics_port, allowed, files), site)

@@ -1,6 +1,7 @@
 """The command-line options that the testbed's commands share. Quick to import."""
 
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from protocol.link.session import Address
     from tools.scenarios.scenario import Scenario
     from tools.testbed.recorder import Files
+    from tools.view.server import Site
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 
@@ -42,6 +44,7 @@ Sets = Annotated[
     list[str] | None, option("KEY=VALUE", "Set any scenario key. May be repeated.", "--set")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+Wire = Annotated[str | None, option("plain|full", "full adds security and S1AP or NGAP.")]
 Events = Annotated[Path | None, option("FILE", "Write every message as CSV.")]
 Pcap = Annotated[Path | None, option("FILE", "Write every message for Wireshark.")]
 Out = Annotated[Path | None, option("DIR", "Write summary.json and report.html here.")]
@@ -52,6 +55,22 @@ RotateMb = Annotated[
 KeepFiles = Annotated[
     int, typer.Option(metavar="N", min=1, max=100_000, help="How many older ones to keep of each.")
 ]
+WebHost = Annotated[
+    str | None, option("ADDRESS", "Serve the page here. Any but loopback needs a password.")
+]
+WebPasswordFile = Annotated[
+    str | None, option("FILE", "Holds the page's password. Or set IDLEMODE_WEB_PASSWORD.")
+]
+
+
+def site(port: int, host: str | None, password_file: str | None) -> "Site":
+    from protocol.link.mqtt import Access
+    from tools.view.server import Site
+
+    password = os.environ.get("IDLEMODE_WEB_PASSWORD") or None
+    if password_file:
+        password = Access.load(password_file=password_file).password
+    return Site(port, host or "127.0.0.1", password)
 
 
 def files(

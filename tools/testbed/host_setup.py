@@ -30,7 +30,7 @@ from ue_agent.radio import Row
 
 DEFAULT_UES = 100
 
-_NODE_KEYS = {"tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
+NODE_KEYS = {"tables", "tas", "periodic", "rounds", "layout", "layout_cells", "sweep"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ async def run_host(
                 air = setup.air._replace(logging=True)
                 setup = replace(setup, air=air, log=partial(_record, recorder, setup))
             service = HostService(address, setup, store)
-            if unused := set(scenario.given) & _NODE_KEYS:
+            if unused := set(scenario.given) & NODE_KEYS:
                 warn("keys_left_to_the_node", keys=sorted(unused))
             if scenario.warmup:
                 warn("no_warmup", reason="a testbed counts from its start")

@@ -1,0 +1,1 @@
+"""The live view: a web page of a running node."""
