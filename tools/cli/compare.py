@@ -38,7 +38,7 @@ def compare(
     """Rank several schemes on the same moves and calls."""
     from tools.jobs.compare import compare_with_outputs
     from tools.report.comparison import as_text
-    from tools.runner.workers import collect_rarely
+    from tools.runner.work import collect_rarely
 
     collect_rarely()
     with countdown() as progress:

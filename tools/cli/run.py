@@ -100,7 +100,7 @@ def run(
 ) -> None:
     """Emulate one scheme, on your data or on a built-in city."""
     options = scenario_keys(locals())
-    from tools.runner.workers import collect_rarely
+    from tools.runner.work import collect_rarely
 
     collect_rarely()
     from tools.jobs.run import run_with_outputs

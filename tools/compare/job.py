@@ -20,7 +20,8 @@ from tools.compare.ranking import Entry
 from tools.compare.trials import Outcome, Stand, Trial
 from tools.runner.details import Details
 from tools.runner.planning import draft
-from tools.runner.workers import Work, Workers, open_workers
+from tools.runner.work import Work, Workers
+from tools.runner.workers import open_workers
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world

@@ -19,7 +19,7 @@ from tools.compare.tuning import Tuner
 from tools.runner.bound import lower_bound
 from tools.runner.details import Details, Gathered
 from tools.runner.shard import for_workers
-from tools.runner.workers import Work, Workers
+from tools.runner.work import Work, Workers
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import KEYS, Scenario
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from protocol.errors import IdlemodeError, InputError
 from tools.runner.digests import code_digest
-from tools.runner.workers import T, Work, Workers
+from tools.runner.work import T, Work, Workers
 
 try:
     from distributed import Client, KilledWorker, as_completed

@@ -18,7 +18,7 @@ from importlib import import_module
 from typing import Any
 
 from protocol.errors import IdlemodeError
-from tools.runner.workers import T, Work, Workers, collect_rarely
+from tools.runner.work import T, Work, Workers, collect_rarely
 
 _DIED = "a worker process died; if memory ran out, use fewer --jobs"
 _NEEDED = ("tools.runner.shard", "tools.scenarios.world", "scipy.spatial")

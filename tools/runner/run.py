@@ -11,7 +11,8 @@ from typing import Any, cast
 from tools.runner.result import summarise
 from tools.runner.shard import Booking, Pooled, Step, Totals, run_shard, split
 from tools.runner.wire import Captured
-from tools.runner.workers import Workers, open_workers
+from tools.runner.work import Workers
+from tools.runner.workers import open_workers
 from tools.scenarios.plan import Plan
 from ue_agent.radio import Row
 

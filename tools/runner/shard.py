@@ -16,7 +16,7 @@ from protocol.signalling import Signalling
 from protocol.tally import Tally
 from tools.runner.epochs import before, epoch_ends
 from tools.runner.wire import Captured, FullWire
-from tools.runner.workers import Workers
+from tools.runner.work import Workers
 from tools.scenarios.plan import Plan, World
 from ue_agent.happenings import Event
 from ue_agent.lane import Lane
