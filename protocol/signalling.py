@@ -1,6 +1,7 @@
 """Counts S1AP or NGAP PDUs and their bytes, by the procedure that they belong to."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 INTERFACES = {"4g": "s1ap", "5g": "ngap"}
@@ -46,6 +47,17 @@ class Signalling:
                 ours[name].count += account.count
                 ours[name].messages += account.messages
                 ours[name].bytes += account.bytes
+
+    def sums(self) -> dict[str, tuple[int, int, int]]:
+        """What is counted, as plain data for `add_sums`."""
+        return {name: (a.count, a.messages, a.bytes) for name, a in self._counted.items()}
+
+    def add_sums(self, sums: Mapping[str, tuple[int, int, int]]) -> None:
+        for name, account in self._counted.items():
+            count, messages, size = sums.get(name, (0, 0, 0))
+            account.count += count
+            account.messages += messages
+            account.bytes += size
 
     def cost(self, unit: str) -> int:
         """The `messages` or `bytes` of all but `other` and each UE's first attach."""

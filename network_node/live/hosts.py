@@ -1,7 +1,7 @@
 """What the node knows of the UE hosts: who is there, and whose IMSIs are whose."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from msgspec import Struct
@@ -127,9 +127,14 @@ class Hosts:
     def beat_of(self, name: str) -> Beat | None:
         return self.known[name].beat if name in self.known else None
 
-    def check(self, name: str, frame: Frame[Up]) -> None:
+    def check(
+        self, name: str, frame: Frame[Up], of_no_ue: Callable[[Up], bool] = lambda _: False
+    ) -> None:
         """Raise DecodeError unless this sender may speak for all the UEs of the frame."""
-        imsis, own = {record.ue for record in frame.records}, self.known.get(name)
+        imsis, own = (
+            {record.ue for record in frame.records if not of_no_ue(record)},
+            self.known.get(name),
+        )
         if own and own.beat.session not in (None, frame.session):
             raise DecodeError(f"the frame is not of the session that host {name} reported")
         if own and (outside := [imsi for imsi in imsis if imsi not in own.imsis]):

@@ -28,11 +28,13 @@ _THROWS_OUT = ("Reject", "DetachRequest", "DeregistrationRequest")
 class Ledger:
     """`counts` has a run's keys, and `count:NAME` and `bytes:NAME` for each message.
 
-    Each of `taps` gets a row for every message and paging round.
+    Each of `taps` gets a row for every message and paging round, and each of `pdu_taps` every
+    PDU. On the `full` wire the front calls `count` for NAS, since the node sees only a part of it.
     """
 
-    def __init__(self, core: str, cells: int, counts: Mapping[str, int]) -> None:
-        self.counts = Counter(counts)
+    def __init__(self, core: str, cells: int, counts: Mapping[str, int], full: bool) -> None:
+        self.counts, self._full = Counter(counts), full
+        self.pdu_taps: list[Callable[[tuple[float, int, int, bool, bytes]], None]] = []
         self.taps: list[Callable[[Row], None]] = []
         self._page, self._cells = PAGE_NAMES[core], cells
         self._name = lru_cache(1024)(codec(core).name)
@@ -60,14 +62,22 @@ class Ledger:
             name = self._name(record.message[:_HEADER], direction == "up")
         except DecodeError:
             name = "Unknown"
-        extras = ((_scheme_name(data), data) for data in record.scheme)
-        for each, data in ((name, record.message), *extras):
-            self.counts[f"count:{each}"] += 1
-            self.counts[f"bytes:{each}"] += len(data)
-            if self.taps:
-                where = cell if 0 <= cell < self._cells else -1
-                self._tell((record.time, record.ue, direction, each, (where,), (data,)))
+        if not self._full:
+            self.count(record.time, record.ue, direction, name, cell, record.message)
+        for data in record.scheme:
+            self.count(record.time, record.ue, direction, _scheme_name(data), cell, data)
         return name
+
+    def count(self, now: float, ue: int, direction: str, name: str, cell: int, data: bytes) -> None:
+        self.counts[f"count:{name}"] += 1
+        self.counts[f"bytes:{name}"] += len(data)
+        if self.taps:
+            where = cell if 0 <= cell < self._cells else -1
+            self._tell((now, ue, direction, name, (where,), (data,)))
+
+    def tell_pdu(self, now: float, ue: int, site: int, uplink: bool, data: bytes) -> None:
+        for tap in self.pdu_taps:
+            tap((now, ue, site, uplink, data))
 
     def _tell(self, row: Row) -> None:
         for tap in self.taps:

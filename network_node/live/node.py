@@ -13,6 +13,7 @@ from network_node.live.epochs import Epochs
 from network_node.live.hosts import Guest, Hosts, Known, from_wall, to_wall
 from network_node.live.ledger import UPDATES, Ledger
 from network_node.live.store import Account, NodeStore, Session, StoredReport, StoredSubscriber
+from network_node.live.wire import Wire, is_setup
 from network_node.node import Node
 from network_node.pager import LOAD
 from network_node.policies import Observer, Setup, ruler_of
@@ -25,6 +26,7 @@ from protocol.link import control
 from protocol.link.logs import warn
 from protocol.link.mqtt import LinkStats
 from protocol.observations import Observation
+from protocol.signalling import INTERFACES, Signalling
 from protocol.tables.file import Tables, decode_tables
 from protocol.tally import Tally
 
@@ -39,6 +41,9 @@ class LiveNode(Observer):
 
     The default scheme runs in place of one that needs tables, until they come. `accounts` and
     `loads` hold what it has counted for each host that reports; the second is not saved.
+
+    A record goes to `handle`, then through the `front` if there is one, to `on_record`. That may be
+    replaced by something that calls `counted`.
     """
 
     def __init__(
@@ -48,7 +53,9 @@ class LiveNode(Observer):
         state: NodeStore,
         kept_observations: int = KEPT_OBSERVATIONS,
         allowed: Mapping[str, range] | None = None,
+        wire: Wire | None = None,
     ) -> None:
+        self.wire = wire
         scheme.check(setup.core, setup.topology.positions is not None)
         self.topology, self.state, self._kept = setup.topology, state, kept_observations
         self.scheme, self._needs = scheme, set(scheme.tables)
@@ -58,9 +65,10 @@ class LiveNode(Observer):
         self.hosts, self._epochs = Hosts(allowed), Epochs(self.refresh)
         self.loads: dict[str, Counter[str]] = {}
         self.clocks: dict[int, tuple[float, float | None]] = {}
-        self.on_record: Callable[[r.Up], list[r.Down]] = self.handle
+        self.on_record: Callable[[r.Up], list[r.Down]] = self.counted
         self._last: OrderedDict[tuple[str, int], tuple[int, bytes]] = OrderedDict()
         self._dirty: set[int] = set()
+        self._sender = 0
         self._seen: list[Observation] = []
         with state.reading():
             self._load()
@@ -101,14 +109,20 @@ class LiveNode(Observer):
             identity,
         )
         # Registrations made under other rules are void. A new identity has the UEs come back.
-        rules = self.scheme.text.partition("+")[0], setup.periodic
+        rules = self.scheme.text.partition("+")[0] + "+full" * bool(self.wire), setup.periodic
         if state.get("rules", tuple[str, float]) not in (None, rules):
             self.broadcast = msgspec.structs.replace(self.broadcast, state=secrets.token_hex(8))
             state.forget_subscribers()
         state.put("rules", rules)
         self.tally.counts.update(state.get("counts", dict[str, int]))
         counted = state.get("ledger", dict[str, int]) or {}
-        self.ledger, self.accounts = Ledger(setup.core, len(topology), counted), state.accounts()
+        self.ledger = Ledger(setup.core, len(topology), counted, self.wire is not None)
+        self.accounts = state.accounts()
+        self.signalling = self.front = None
+        if self.wire:
+            self.signalling = Signalling(INTERFACES[setup.core])
+            self.signalling.add_sums(state.get("signalling", dict[str, tuple[int, int, int]]) or {})
+            self.front = self.wire.front(node, self._behind_front, self.ledger, self.signalling)
         hosts = self.hosts
         for name, kept in state.hosts().items():
             hosts.known[name] = Known(kept.beat, from_wall(kept.heard), True, kept.pace)
@@ -118,6 +132,8 @@ class LiveNode(Observer):
             if row.guest and not hosts.keeps_time(row.guest[0]):
                 hosts.guests[imsi] = Guest(*row.guest[:3], from_wall(row.guest[3]))
             node.registry.restore(sub := row.subscriber(imsi, everywhere))
+            if self.front and row.security:
+                self.front.restore(imsi, row.security)
             if sub.paging is not None:
                 node.resume_search(sub, sub.paging)
         self._last.update((key, (seq, reply)) for key, seq, reply in state.replies())
@@ -156,6 +172,8 @@ class LiveNode(Observer):
             self.state.put("tables", data)
         node.registry = self.node.registry
         self.node, self.tables = node, tables
+        if self.front:
+            self.front.serve(node)
         for sub in node.registry.subscribers.values():
             if sub.paging is not None:
                 node.resume_search(sub, sub.paging)
@@ -217,11 +235,11 @@ class LiveNode(Observer):
         if frame.seq <= seq:
             self.stats.resent += 1
             return reply if frame.seq == seq else None
-        self.hosts.check(host, frame)
+        self.hosts.check(host, frame, partial(is_setup, self.broadcast.core))
         now, beat, before = time.monotonic(), self.hosts.beat_of(host), self.tally.counts.copy()
         if beat and frame.records and host == self.hosts.pacemaker(now):
             self._epochs.follow(beat, frame.records[0].time)
-        serve = self.on_record if self.hosts.keeps_time(host) else partial(self._guest, key, now)
+        serve = self.handle if self.hosts.keeps_time(host) else partial(self._guest, key, now)
         reply = reply_to(frame, serve)
         self._last[key] = frame.seq, reply
         self._last.move_to_end(key)
@@ -246,7 +264,7 @@ class LiveNode(Observer):
 
     def _guest(self, key: Session, now: float, record: r.Up) -> list[r.Down]:
         """A host that reads only replies still gets a page or a release that was sent unasked."""
-        imsi, out = record.ue, self.on_record(record)
+        imsi, out = record.ue, self.handle(record)
         if (sub := self.node.registry.subscribers.get(imsi)) is None:
             return out
         old, self.hosts.guests[imsi] = self.hosts.guests.get(imsi), Guest(*key, record.time, now)
@@ -279,22 +297,33 @@ class LiveNode(Observer):
             return self._drop(record, f"the node has {MAX_SUBSCRIBERS} subscribers")
         if isinstance(record, r.Call) and sub and sub.paging and len(sub.paging.calls) >= MAX_CALLS:
             return self._drop(record, f"{MAX_CALLS} calls wait for this UE", sub.paging.due)
-        if sub is not None and (back := self.clocks[imsi][0] - now) > 0:
+        if sub is not None and (back := self.clocks.get(imsi, (now,))[0] - now) > 0:
             _turn_back(sub, back)
         try:
-            out = self._counted(record)
+            self._sender = imsi
+            out = self.front.handle(record) if self.front else self.on_record(record)
         except InputError:
             raise  # A user's policy is at fault, and the error says how.
         except Exception as error:  # The host would send it again after every restart.
             out = self._drop(record, repr(error))
-        if imsi in subscribers:
-            wait = out[-1]
-            assert isinstance(wait, r.Wait)
-            self.clocks[imsi] = now, wait.deadline
-            self._dirty.add(imsi)
+        return self.noted(out)
+
+    def noted(self, out: list[r.Down]) -> list[r.Down]:
+        """Keep the deadlines of a reply, and mark its UEs to be saved."""
+        for wait in out:
+            if type(wait) is r.Wait and wait.ue in self.node.registry.subscribers:
+                self.clocks[wait.ue] = wait.time, wait.deadline
+                self._dirty.add(wait.ue)
         return out
 
-    def _counted(self, record: r.Up) -> list[r.Down]:
+    def _behind_front(self, record: r.Up) -> list[r.Down]:
+        """Every host knows all keys, so a PDU speaks only for the UE whose address it has."""
+        assert self.wire is not None
+        if not self.wire.direct and record.ue != self._sender:
+            return self._drop(record, f"it came with the address {self._sender:015d}")
+        return self.on_record(record)
+
+    def counted(self, record: r.Up) -> list[r.Down]:
         self.ledger.note(record, None)
         out = self.node.handle(record)
         sub = self.node.registry.subscribers.get(record.ue)
@@ -322,12 +351,15 @@ class LiveNode(Observer):
             del counts[key]  # One for every hour and cell is too many to save with each frame.
         self.state.put("counts", dict(counts))
         self.state.put("ledger", dict(self.ledger.counts))
+        if self.signalling:
+            self.state.put("signalling", self.signalling.sums())
         self._dirty.clear()
         self._seen.clear()
 
     def stored(self, imsi: int) -> StoredSubscriber:
         sub = self.node.registry.subscribers[imsi]
         row = StoredSubscriber.of(sub, len(self.topology), self.clocks[imsi])
+        row.security = self.front.state(imsi) if self.front else None
         if guest := self.hosts.guests.get(imsi):
             row.guest = guest.host, guest.session, guest.time, to_wall(guest.heard)
         return row

@@ -49,7 +49,7 @@ class _Search:
 
 
 class Searches:
-    """Every record passes through `handle`. Times are by the node's monotonic clock."""
+    """`handle` is to be the node's `on_record`. Times are by the node's monotonic clock."""
 
     def __init__(self, live: LiveNode) -> None:
         self._live, self._hosts = live, live.hosts
@@ -74,10 +74,10 @@ class Searches:
     def handle(self, record: r.Up) -> list[r.Down]:
         search, live = self._open.get(record.ue), self._live
         if search is None or search.outcome or not (search.called or isinstance(record, r.Call)):
-            return live.handle(record)
+            return live.counted(record)
         search.called, counts = True, live.tally.counts
         before = {key: counts[key] for key in (*_OUTCOMES, "rounds", "cells_paged")}
-        out = live.handle(record)
+        out = live.counted(record)
         if counts["rounds"] > before["rounds"]:
             search.paged_at = time.monotonic()
         search.rounds += counts["rounds"] - before["rounds"]
@@ -135,7 +135,7 @@ class Searches:
 
     def _act(self, record: r.Up) -> None:
         """Handle a record of the node's own making. A guest is sent what comes of it."""
-        out, guest = self.handle(record), self._hosts.guests.get(record.ue)
+        out, guest = self._live.handle(record), self._hosts.guests.get(record.ue)
         if guest and len(out) > 1:
             push = frames.encode(guest.session, control.PUSH_SEQ, out)
             self._pushes.append(("down", guest.host, push))
@@ -192,7 +192,7 @@ class Searches:
         if not search.called:
             present = self._present(imsi, now)
             if imsi in clocks:
-                self._live.handle(r.LinkLost(imsi, present))
-            self.handle(r.Call(imsi, present))
+                self._live.counted(r.LinkLost(imsi, present))
+            self._live.handle(r.Call(imsi, present))
         while search.outcome is None and (due := clocks[imsi][1]) is not None:
-            self.handle(r.Tick(imsi, due))
+            self._live.handle(r.Tick(imsi, due))

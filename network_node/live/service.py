@@ -11,6 +11,7 @@ from contextlib import suppress
 from network_node.live.node import LiveNode
 from network_node.live.searches import Searches
 from protocol import frames
+from protocol.cores import LONGEST_T3412
 from protocol.errors import DecodeError, IdlemodeError, InputError
 from protocol.link import control, session, triage
 from protocol.link.inbox import Inbox, Place
@@ -36,7 +37,9 @@ class NodeService:
         result: Callable[[str], control.Answer],
     ) -> None:
         self._address, self._live, self._status = address, live, status
-        self._result = result
+        self._result, self._wire = result, None
+        if live.wire:
+            self._wire = control.FullWire(live.node.setup.seed, live.node.periodic > LONGEST_T3412)
         self._instance = secrets.token_hex(8)
         self._began = self._joined = time.monotonic()
         self._digest = live.broadcast.digest
@@ -125,6 +128,7 @@ class NodeService:
             admitted=[k.beat.instance for k in self._hosts.known.values() if k.online(now)],
             refused=self._hosts.refused(now),
             own_rule=self._live.scheme.own_rule is not None,
+            wire=self._wire,
             results={
                 known.beat.instance: self._result(name)
                 for name, known in self._hosts.known.items()

@@ -67,6 +67,7 @@ class StoredSubscriber(Struct):
     """`clock` is the UE's latest time and the node's deadline for it. `memory` is flattened.
 
     `guest` is a `Guest`'s host, session and time, and when it was heard by the wall clock.
+    `security` is the front's state, with keys.
     """
 
     registered: bool
@@ -86,6 +87,7 @@ class StoredSubscriber(Struct):
     clock: tuple[float, float | None]
     detach: bytes = b""
     guest: tuple[str, int, float, float] | None = None
+    security: bytes | None = None
 
     @classmethod
     def of(

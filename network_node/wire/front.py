@@ -19,7 +19,7 @@ from protocol.nas.options import scheme_elements
 from protocol.ran.messages import Bearer, Message
 from protocol.ran.shared import RATES
 from protocol.security import keys as derive
-from protocol.signalling import Signalling
+from protocol.signalling import FIRST_ATTACH, Signalling
 
 _TAKEN = peer.needs(
     SetupRequest="site areas",
@@ -44,6 +44,9 @@ _ACCEPTS = (b"\x07\x49", b"\x7e\x00\x42", _SERVICE_ACCEPT)
 _REQUESTS = (b"\x07\x48", b"\x07\x41", b"\x7e\x00\x41", b"\x7e\x00\x4c")
 _TRANSPORT = b"\x7e\x00\x67"
 
+Air = Callable[[float, bool, int, int, bytes, bytes | None], None]
+"""Time, uplink, IMSI or 0, cell, the octets, and the plain message if that had to be deciphered."""
+
 
 class Front:
     """`handle` stands in for the node's.
@@ -53,7 +56,8 @@ class Front:
 
     `direct` is for stations that each have an association: they must set up, are paged by PDUs
     of their own, and get random challenges. `hold` keeps a served UE connected for so many
-    seconds, unless its station asks for the release sooner.
+    seconds, unless its station asks for the release sooner. `air` is told of each NAS
+    message.
     """
 
     def __init__(
@@ -66,10 +70,13 @@ class Front:
         tap: peer.Tap | None = None,
         direct: bool = False,
         hold: float = 0.0,
+        air: Air | None = None,
     ) -> None:
         self._node, self._handle = node, handle or node.handle
         self._core, self._direct, self._hold = node.setup.core, direct, hold
         self._links = Links(self._core, signalling, tap)
+        self._air, self._links.aired = air, [] if air else None
+        self._plain_of: dict[bytes, bytes] = {}
         self._counts_pages = signalling is not None or tap is not None
         self._gate = Gate(node, self._links, keys, ciphering, direct)
         self.sites = Sites(node.topology, self._core)
@@ -97,6 +104,10 @@ class Front:
         self._drop(now, (link for link in links.by_id.values() if link.site == site))
         return self._reply(now)
 
+    def serve(self, node: Node) -> None:
+        """Go on with another node that has the same subscribers. `handle` must lead to it."""
+        self._node = self._gate.node = node
+
     def state(self, imsi: int) -> bytes | None:
         """What must survive a restart, beside the node's subscriber. It holds keys."""
         return self._gate.state(imsi)
@@ -105,8 +116,18 @@ class Front:
         """Raises msgspec.DecodeError."""
         self._gate.restore(imsi, data)
 
+    def _report_air(self) -> None:
+        if self._air and (aired := self._links.aired):
+            for now, uplink, link, nas, plain in aired:
+                guest = link.guest or (link.check and link.check.guest)
+                imsi = guest.imsi if guest else max(0, link.address)
+                self._air(now, uplink, imsi, link.cell, nas, plain or self._plain_of.get(nas))
+            aired.clear()
+            self._plain_of.clear()
+
     def _reply(self, now: float) -> list[r.Down]:
         links = self._links
+        self._report_air()
         for address in links.touched:
             wait = self._node.wait(address, now)
             for link in links.by_address.get(address, ()):
@@ -182,7 +203,10 @@ class Front:
     def _open(self, record: r.Pdu, first: Message) -> None:
         assert first.ran_id is not None and first.nas is not None
         links, now = self._links, record.time
-        account = links.signalling.begin(now, elements.procedure_of(self._core, first.nas))
+        procedure = elements.procedure_of(self._core, first.nas)
+        if procedure == "attach" and record.ue and record.ue not in self._node.registry.subscribers:
+            procedure = FIRST_ATTACH
+        account = links.signalling.begin(now, procedure)
         account.add(len(record.data))
         link = links.open(record, first.ran_id, self._cell(first), account)
         shown = first.identity
@@ -268,7 +292,12 @@ class Front:
 
     def _uplink(self, link: Link, now: float, nas: bytes) -> None:
         known = link.guest is not None
+        aired = self._links.aired
+        place = len(aired) if aired else 0
         plain, guest = self._gate.admit(link, now, nas), link.guest
+        if aired is not None:
+            aired.insert(place, (now, True, link, nas, plain))
+            self._report_air()
         if plain is None or guest is None:
             if guest is None and link.check is None and not link.releasing:
                 self._links.release(link, now, "nas:unspecified")
@@ -427,7 +456,10 @@ class Front:
 
     def _protect(self, guest: Guest, plain: bytes) -> bytes:
         assert guest.context is not None
-        return guest.context.protect(plain)
+        nas = guest.context.protect(plain)
+        if self._air:
+            self._plain_of[nas] = plain
+        return nas
 
     def _settle(self, link: Link, now: float, released: bool) -> None:
         """Let the connection go unless a call or a command keeps it.

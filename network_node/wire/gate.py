@@ -62,7 +62,7 @@ class Gate:
     def __init__(
         self, node: Node, links: Links, keys: Keys, ciphering: str, unpredictable: bool
     ) -> None:
-        self._node, self._links, self._keys = node, links, keys
+        self.node, self._links, self._keys = node, links, keys
         self._core, self._codec = links.core, links.codec
         self._cipher, self._unpredictable = CIPHERS[ciphering], unpredictable
         self._timer = CORES[self._core].command_timer
@@ -79,9 +79,9 @@ class Gate:
             plain = link.guest.context.unprotect(data, kind)
             return self._whole(link.guest.context, plain) if kind == SIGNED else plain
         except Discarded as error:
-            self._node.tally.add(now, error.kind)
+            self.node.tally.add(now, error.kind)
         except DecodeError as error:
-            self._node.tally.add(now, "malformed")
+            self.node.tally.add(now, "malformed")
             if link.guest is None and error.cause is not None:
                 self._answer_malformed(link, now, data, error.cause)
         return None
@@ -94,7 +94,7 @@ class Gate:
             self._links.release(link, now, "nas:unspecified")
             return
         check.repeats += 1
-        self._node.tally.add(now, "retransmissions")
+        self.node.tally.add(now, "retransmissions")
         self._put(link, now, check)
 
     def state(self, imsi: int) -> bytes | None:
@@ -170,7 +170,7 @@ class Gate:
         if isinstance(identity, m.Imsi):
             imsi = int(identity.digits) if len(identity.digits) == 15 else 0
         elif identity and identity.plmn == m.HOME_PLMN and identity.node == m.HOME_NODE:
-            imsi = self._node.registry.owners.get(identity.tmsi, 0)
+            imsi = self.node.registry.owners.get(identity.tmsi, 0)
         return imsi if link.address < 0 or link.address == imsi else 0
 
     def _verified(self, now: float, guest: Guest | None, data: bytes, kind: int) -> Context | None:
@@ -179,7 +179,7 @@ class Gate:
         try:
             guest.context.unprotect(data, kind)
         except Discarded as error:
-            self._node.tally.add(now, error.kind)
+            self.node.tally.add(now, error.kind)
             return None
         return guest.context
 
@@ -303,6 +303,6 @@ class Gate:
     def _refuse(
         self, link: Link, now: float, reject: m.Message, cause: str = "nas:normal-release"
     ) -> None:
-        self._node.tally.add(now, "rejects")
+        self.node.tally.add(now, "rejects")
         self._links.send_nas(link, now, self._codec.encode(reject)[1])
         self._links.release(link, now, cause)

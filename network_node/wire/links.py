@@ -79,6 +79,7 @@ class Links:
         self.core, self.codec, self.interface = core, codec(core), INTERFACES[core]
         self.signalling = signalling or Signalling(self.interface.name)
         self.tap = tap
+        self.aired: list[tuple[float, bool, Link, bytes, bytes | None]] | None = None
         self.out: list[r.Down] = []
         self.by_id: dict[int, Link] = {}
         self.by_address: dict[int, list[Link]] = {}
@@ -120,6 +121,8 @@ class Links:
     def send(self, link: Link, now: float, message: Message) -> None:
         data, address = self.interface.encode(message), link.address
         link.account.add(len(data))
+        if self.aired is not None:
+            self.aired += [(now, False, link, nas, None) for nas in message.carried()]
         self.out.append(r.Pdu(address if address > 0 else 0, now, link.site, data))
         if self.tap:
             self.tap(now, max(address, 0), link.site, False, data)

@@ -84,6 +84,14 @@ class Beat(Struct):
     end: Time | None = None
     done: bool = False
     leaving: bool = False
+    signalling: dict[str, tuple[Count, Count, Count]] = {}
+
+
+class FullWire(Struct, frozen=True):
+    """The subscribers' keys follow from `seed`. `long_timer`: T3412 must be extended."""
+
+    seed: int
+    long_timer: bool = False
 
 
 class Pulse(Struct):
@@ -102,6 +110,7 @@ class Pulse(Struct):
     admitted: list[str] = []
     refused: dict[str, str] = {}
     own_rule: bool = False
+    wire: FullWire | None = None
     results: dict[str, dict[str, Any]] = {}
 
 

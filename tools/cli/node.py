@@ -22,6 +22,11 @@ def node(
     tables: Annotated[str | None, option("FILE", "Start from these optimizer tables.")] = None,
     periodic: Annotated[str | None, option("DURATION", "The periodic update timer.")] = None,
     rounds: Annotated[int | None, option("N", "Paging rounds that a policy may plan.")] = None,
+    wire: o.Wire = None,
+    handset: o.Handset = None,
+    cost: Annotated[
+        str | None, option("cells|messages|bytes", "What the planners minimise. Default: cells.")
+    ] = None,
     seed: Annotated[int | None, option("S", "Seeds the area plan and the policies.")] = None,
     sets: o.Sets = None,
     optimize_every: Annotated[
@@ -64,6 +69,9 @@ def node(
         "tables": tables,
         "periodic": periodic,
         "rounds": rounds,
+        "wire": wire,
+        "handset": handset,
+        "cost": cost,
         "seed": seed,
     }
     try:

@@ -45,6 +45,9 @@ Sets = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 Wire = Annotated[str | None, option("plain|full", "full adds security and S1AP or NGAP.")]
+Handset = Annotated[
+    str | None, option("minimal|phone", "The elements sent on the full wire. Default: phone.")
+]
 Events = Annotated[Path | None, option("FILE", "Write every message as CSV.")]
 Pcap = Annotated[Path | None, option("FILE", "Write every message for Wireshark.")]
 Out = Annotated[Path | None, option("DIR", "Write summary.json and report.html here.")]

@@ -39,6 +39,8 @@ def ue(
     scheme: Annotated[
         str | None, option("UPDATE+PAGING", "The node's, if it has your own rule for the phone.")
     ] = None,
+    wire: Annotated[str | None, option("plain|full", "Refuse a node of another wire.")] = None,
+    handset: o.Handset = None,
     loss: Annotated[float | None, option("P", "The chance of losing a radio message.")] = None,
     seed: Annotated[int | None, option("S", "Seeds the moves and calls.")] = None,
     sets: o.Sets = None,
@@ -81,6 +83,8 @@ def ue(
         "calls_per_day": calls_per_day,
         "core": core,
         "scheme": scheme,
+        "wire": wire,
+        "handset": handset,
         "loss": loss,
         "seed": seed,
         "tas": tas,

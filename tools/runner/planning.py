@@ -38,11 +38,11 @@ def resolve(scenario: Scenario, world: World) -> Plan:
             plan = _with_planned_areas(plan)
         if lacking:
             plan = replace(plan, tables=make_tables(pilot_task(plan), plan.scheme).sections)
-    _check_paging_unit(plan)
+    check_paging_unit(plan)
     return with_loop(plan) if loops(plan) else plan
 
 
-def _check_paging_unit(plan: Plan) -> None:
+def check_paging_unit(plan: Plan) -> None:
     scenario, topology = plan.scenario, plan.world.topology
     if scenario.wire == "full" and scenario.paging_unit == "cell":
         for cell, unit in enumerate(PagingUnits(topology, "site").of):

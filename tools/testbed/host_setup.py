@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,10 @@ from tools.scenarios.scenario import Scenario
 from tools.testbed.recorder import Files, Recorder
 from tools.testbed.sources import GeneratedSource, TraceSource
 from ue_agent.live.driving import Locate
-from ue_agent.live.host import Air
+from ue_agent.live.host import Air, Host
 from ue_agent.live.service import HostService, HostSetup
 from ue_agent.live.source import Source
 from ue_agent.live.store import HostStore
-from ue_agent.radio import Row
 
 DEFAULT_UES = 100
 
@@ -73,13 +73,15 @@ async def run_host(
     return result | {"seed": scenario.seed, "timing": timing}
 
 
-def _record(
-    recorder: Recorder, setup: HostSetup, cells: control.Broadcast, rows: list[Row]
-) -> None:
+def _record(recorder: Recorder, setup: HostSetup, host: Host) -> None:
+    """In a run's order: by time, then by UE."""
     if not recorder.begun:
         names = setup.air.names or [f"ue{imsi - FIRST_IMSI + 1}" for imsi in setup.imsis]
-        recorder.begin(cells.core, False, cells.names, names)
-    recorder.write(rows)
+        recorder.begin(host.broadcast.core, host.wire is not None, host.broadcast.names, names)
+    pdus = host.wire.pdus if host.wire else []
+    order = itemgetter(0, 1)
+    recorder.write(sorted(host.radio.take_rows(), key=order), sorted(pdus, key=order))
+    pdus.clear()
 
 
 def host_setup(scenario: Scenario, options: HostOptions) -> HostSetup:
@@ -115,12 +117,20 @@ def host_setup(scenario: Scenario, options: HostOptions) -> HostSetup:
         f"ue-{first:015d}" if options.name is None else options.name,
         imsis,
         options.speed,
-        Air(scenario.loss, scenario.service, scenario.seed, _own_rule(scenario), names),
+        Air(
+            scenario.loss,
+            scenario.service,
+            scenario.seed,
+            _own_rule(scenario),
+            names,
+            handset=scenario.handset,
+        ),
         source,
         (world.workload.start, world.workload.end) if world else None,
         _locator(scenario) if scenario.cells else None,
         options.until_done,
         options.wants_result,
+        wire=scenario.wire if scenario.wire == "full" or "wire" in scenario.given else None,
     )
 
 

@@ -12,6 +12,8 @@ from network_node.live.node import LiveNode
 from network_node.live.service import NodeService
 from protocol.link.control import SILENT_S
 from protocol.link.session import Address
+from protocol.schemes.scheme_messages import NAMES as SCHEME_MESSAGES
+from protocol.signalling import Signalling
 from tools.mobility.workload import Workload
 from tools.runner.result import summarise
 from tools.runner.shard import Totals
@@ -75,6 +77,9 @@ class Meter:
         totals.counts["registered"] = sum(
             s.registered for s in subscribers if s.imsi in known.imsis
         )
+        if live.signalling:
+            totals.signalling = Signalling(live.signalling.interface)
+            totals.signalling.add_sums(beat.signalling)
         result = self._summary(totals, Span(known.imsis, beat.origin or 0.0, beat.time or 0.0))
         if host not in live.loads:  # The node has restarted, and knows only a part of it.
             del result["paging_load"]
@@ -85,11 +90,15 @@ class Meter:
         now, live, totals = time.monotonic(), self._live, Totals(self.counts())
         subscribers = live.node.registry.subscribers
         totals.counts["registered"] = sum(sub.registered for sub in subscribers.values())
+        totals.signalling = live.signalling
         totals.mqtt = Counter(dataclasses.asdict(live.stats))
         result = self._summary(totals, Span(subscribers, 0.0, 0.0))
         del result["paging_load"]
         messages = result["messages"] = live.ledger.messages()
-        result["bytes"] = sum(each["bytes"] for each in messages.values())
+        inside = SCHEME_MESSAGES if live.wire else ()  # A NAS message holds them.
+        result["bytes"] = sum(
+            each["bytes"] for name, each in messages.items() if name not in inside
+        )
         rates = dict.fromkeys(("updates_per_s", "calls_per_s", "cells_paged_per_s"), 0.0)
         if len(self._history) > 1:
             seconds, *gains = (

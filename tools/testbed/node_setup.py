@@ -12,18 +12,19 @@ import msgspec
 
 from network_node.live.node import LiveNode
 from network_node.live.store import NodeStore
+from network_node.live.wire import Wire
 from protocol.errors import InputError
 from protocol.link import control, session
 from protocol.link.logs import log, warn
 from protocol.link.session import Address
 from protocol.tables.file import decode_tables
-from tools.runner.planning import draft
+from tools.runner.planning import check_paging_unit, draft
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
 from tools.testbed.meter import Meter
 from tools.testbed.optimizing import keep_optimizing
-from tools.testbed.recorder import Files, Recorder
+from tools.testbed.recorder import Files, Pdu, Recorder
 from tools.testbed.report import serve_metrics
 from ue_agent.radio import Row
 
@@ -36,13 +37,14 @@ Publish = Callable[[dict[str, Any]], None]
 class NodeOptions:
     """`publish` gets the status at the start, every minute and at the end.
 
-    Each of `beside` runs for as long as the node does.
+    Each of `beside` runs for as long as the node does. `wire` replaces the scenario's.
     """
 
     directory: Path | None = None
     optimize_every: float = 0.0
     metrics_port: int | None = None
     allowed: Mapping[str, range] | None = None
+    wire: Wire | None = None
     files: Files = Files()
     publish: Publish | None = None
     beside: Sequence[Callable[[LiveNode, Meter], Awaitable[object]]] = ()
@@ -53,6 +55,7 @@ def open_node(
     state: NodeStore,
     report_cells: bool = False,
     allowed: Mapping[str, range] | None = None,
+    wire: Wire | None = None,
 ) -> tuple[LiveNode, World]:
     """The node as its state left it, whatever link it is to serve."""
     small = {} if scenario.trace else {"ues": 1}
@@ -68,7 +71,10 @@ def open_node(
         world = dataclasses.replace(world, topology=world.topology.regrouped(tables.tacs))
     plan = draft(scenario, world)
     setup = dataclasses.replace(plan.setup, report_cells=scenario.report_cells or report_cells)
-    live = LiveNode(setup, plan.scheme, state, allowed=allowed)
+    if wire is None and scenario.wire == "full":
+        wire = Wire(scenario.ciphering)
+    check_paging_unit(plan)
+    live = LiveNode(setup, plan.scheme, state, allowed=allowed, wire=wire)
     # A restart with the same file must not undo the tables that came since.
     if data and (live.tables is None or state.get("first_tables", str) != version):
         live.take_tables(data)
@@ -82,7 +88,9 @@ async def run_node(
 ) -> None:
     async with AsyncExitStack() as stack:
         state = stack.enter_context(closing(NodeStore(options.directory)))
-        live, world = open_node(scenario, state, bool(options.optimize_every), options.allowed)
+        live, world = open_node(
+            scenario, state, bool(options.optimize_every), options.allowed, options.wire
+        )
         meter = Meter(address, scenario, world, live)
         work: list[Callable[[], Awaitable[object]]] = [
             partial(meter.service.run, stop),
@@ -112,12 +120,15 @@ async def run_node(
 def record(live: LiveNode, recorder: Recorder) -> Callable[[], None]:
     """Have the node's messages recorded. Call the result to write out those that wait."""
     rows: list[Row] = []
+    pdus: list[Pdu] = []
     live.ledger.taps.append(rows.append)
-    recorder.begin(live.broadcast.core, False, live.topology.names, None)
+    live.ledger.pdu_taps.append(pdus.append)
+    recorder.begin(live.broadcast.core, live.wire is not None, live.topology.names, None)
 
     def flush() -> None:
-        taken, rows[:] = rows.copy(), ()
-        recorder.write(taken)
+        taken = rows.copy(), pdus.copy()
+        del rows[:], pdus[:]
+        recorder.write(*taken)
 
     return flush
 

@@ -19,7 +19,7 @@ import numpy as np
 from protocol import frames
 from protocol import records as r
 from protocol.errors import DecodeError, InputError
-from protocol.link.control import Broadcast
+from protocol.link.control import Broadcast, FullWire
 from protocol.schemes.phone_rule import Cells, PhoneRule
 from protocol.tally import Tally
 from ue_agent.happenings import Event, Happening
@@ -52,6 +52,7 @@ class Air(NamedTuple):
     own_rule: Callable[[Cells], PhoneRule] | None = None
     names: Sequence[str] = ()
     logging: bool = False
+    handset: str = "phone"
 
 
 class Host:
@@ -69,6 +70,7 @@ class Host:
         start: float,
         least_seq: int = 0,
         trace: tuple[float, float] | None = None,
+        wire: FullWire | None = None,
     ) -> None:
         self.broadcast, self.imsis, self.time = broadcast, imsis, start
         self.request: bytes | None = None
@@ -84,8 +86,16 @@ class Host:
             broadcast.timezone,
             air.own_rule,
         )
+        self.wire = None
+        new_lane: Callable[[int, Phone, Radio, str], Lane] = Lane
+        if wire:
+            from ue_agent.live.wire import HostWire  # Late: it brings the cryptography.
+
+            self.wire = HostWire(broadcast, wire, air.handset, self.tally, air.logging)
+            self.around.long_timer = air.handset == "phone" or wire.long_timer
+            new_lane = self.wire.lane
         self.lanes = [
-            Lane(
+            new_lane(
                 ue,
                 Phone.new(imsi, self.around),
                 self.radio,
@@ -115,6 +125,10 @@ class Host:
             # The session goes on, so the node ignores late frames from before the restart.
             self.seq: int = max(kept.seq + (1 << 20), least_seq)
             self._load(kept)
+        if self.wire:
+            self.wire.stations.signalling.add_sums(kept.signalling)
+            self.wire.stations.set_up(start)
+            self._wave += self.wire.stations.take()
 
     def _load(self, kept: StoredHost) -> None:
         if kept.cells not in (None, self._cells):
@@ -128,6 +142,8 @@ class Host:
             ue = imsi - self.imsis.start
             phone = self.lanes[ue].phone
             row.restore_sim(phone)
+            if self.wire and row.modem:
+                self.wire.lanes[ue].modem.restore(row.modem)
             if row.rule is None:
                 row.restore_history(phone)
             else:
@@ -206,6 +222,9 @@ class Host:
         if handled < 1 or any(record.ue not in asked for record in frame.records):
             raise DecodeError("a reply that does not fit the request")
         for record in frame.records:
+            if self.wire and record.ue not in self.imsis:
+                self.wire.stations.receive(record)
+                continue
             ue = record.ue - self.imsis.start
             self.lanes[ue].deliver(record)
             self._dirty.add(ue)
@@ -280,14 +299,19 @@ class Host:
     def _write(self) -> None:
         if not self._frozen:
             place = self.session, self.seq, self.time, self._cells, self._trace
-            host = StoredHost(*place, dict(self.tally.counts), self.sent())
+            host = StoredHost(*place, dict(self.tally.counts), self.sent(), self.signalling())
             self._store.save(host, map(self._row, self._dirty))
         self._dirty.clear()
 
     def _row(self, ue: int) -> tuple[int, StoredPhone]:
         self._unpark(ue)
         phone = self.lanes[ue].phone
-        return phone.imsi, StoredPhone.of(phone, phone.on or ue in self._waking, ue in self.driven)
+        row = StoredPhone.of(phone, phone.on or ue in self._waking, ue in self.driven)
+        row.modem = self.wire.lanes[ue].modem.state() if self.wire else None
+        return phone.imsi, row
+
+    def signalling(self) -> dict[str, tuple[int, int, int]]:
+        return self.wire.stations.signalling.sums() if self.wire else {}
 
     def sent(self) -> list[tuple[str, int, int]]:
         return [(name, size, count) for (name, size), count in self.radio.sent.items()]

@@ -7,10 +7,9 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from operator import itemgetter
 
 from protocol import frames
-from protocol.errors import DecodeError
+from protocol.errors import DecodeError, InputError
 from protocol.link import control, session, triage
 from protocol.link.inbox import Inbox, Place
 from protocol.link.logs import log, warn
@@ -20,7 +19,6 @@ from ue_agent.live.driving import Driver, Locate
 from ue_agent.live.host import Air, Host
 from ue_agent.live.source import Source
 from ue_agent.live.store import HostStore
-from ue_agent.radio import Row
 
 SLICE_S = 0.05
 LONGEST_SLICE = 600.0  # Seconds on the UEs' clock. This bounds the memory of catching up.
@@ -35,7 +33,7 @@ class HostSetup:
 
     `trace` is the span of the trace, if there is one. A saved time holds only for the same span.
     With `until_done` the host stops where its source ends. With `wants_result` it asks the node
-    for that as it leaves. `log` gets the radio's rows, slice by slice.
+    for that as it leaves. `log` is called after each slice. With `wire`, it refuses any other.
     """
 
     name: str
@@ -47,7 +45,8 @@ class HostSetup:
     locate: Locate | None = None
     until_done: bool = False
     wants_result: bool = False
-    log: Callable[[control.Broadcast, list[Row]], None] | None = None
+    log: Callable[[Host], None] | None = None
+    wire: str | None = None
 
 
 def slice_end(time: float, now: float, origin: float, end: float) -> float:
@@ -145,8 +144,8 @@ class HostService:
             await asyncio.sleep(SLICE_S if until >= now else 0)
 
     def _log(self, host: Host) -> None:
-        if self._setup.log and (rows := host.radio.take_rows()):
-            self._setup.log(host.broadcast, sorted(rows, key=itemgetter(0, 1)))
+        if self._setup.log:
+            self._setup.log(host)
 
     async def _settle(self, host: Host) -> None:
         while (request := host.request) is not None:
@@ -163,12 +162,15 @@ class HostService:
         """The clock starts from the node's or from the trace's, never from this machine's."""
         cells, setup, imsis = self._broadcast, self._setup, self._imsis
         assert cells is not None and self._pulse is not None
+        wire = self._wire = self._pulse.wire
+        if setup.wire not in (None, theirs := "full" if wire else "plain"):
+            raise InputError(f"the node runs the {theirs} wire, not the {setup.wire} one")
         with self._store.reading():
             kept = self._store.host()
         saved = kept.time if kept.trace == setup.trace else None
         self._source = setup.source(cells, self._pulse.time, saved)
         start, seq = self._source.start, time.time_ns() // 1000
-        self._host = Host(cells, setup.air, imsis, self._store, start, seq, setup.trace)
+        self._host = Host(cells, setup.air, imsis, self._store, start, seq, setup.trace, wire)
         self._origin = setup.trace[0] if setup.trace else start
         self._driver = Driver(self._host, setup.locate)
         self._began = time.monotonic()
@@ -186,6 +188,7 @@ class HostService:
             beat.time, beat.sent, beat.session = host.time, host.sent(), host.session
             beat.origin, beat.done, beat.leaving = self._origin, self._done, self._leaving
             beat.end = self._source.end if self._setup.until_done else None
+            beat.signalling = host.signalling()
             beat.counts = {**host.tally.counts, "lost": host.radio.lost}
             beat.behind_s = round(max(0.0, self._clock() - host.time) / self._speed, 1)
             if beat.behind_s > BEHIND_S and not self._setup.until_done:
@@ -224,6 +227,8 @@ class HostService:
             pulse = control.decode(payload, control.Pulse, control.MAX_PULSE_BYTES)
             if pulse.serving:
                 self._pulse = pulse
+                if self._host and pulse.wire != self._wire:
+                    raise InputError("the node now has another wire or seed; restart this host")
             if self._leaving and self.result is None:
                 self.result = pulse.results.get(self._instance)
             if pulse.own_rule and self._setup.air.own_rule is None:

@@ -28,10 +28,14 @@ class StoredHost(Struct):
     trace: tuple[float, float] | None = None
     counts: dict[str, int] = {}
     sent: list[tuple[str, int, int]] = []
+    signalling: dict[str, tuple[int, int, int]] = {}
 
 
 class StoredPhone(Struct):
-    """`identity` is TMSI, PLMN and node. `rule` is the UpdateRule as the node sent it."""
+    """`identity` is TMSI, PLMN and node. `rule` is the UpdateRule as the node sent it.
+
+    `modem` is the state of the full wire, with keys.
+    """
 
     on: bool
     driven: bool
@@ -41,6 +45,7 @@ class StoredPhone(Struct):
     visits: saved.Visits
     rule: bytes | None
     learned: saved.Learned
+    modem: bytes | None = None
 
     @classmethod
     def of(cls, phone: Phone, on: bool, driven: bool) -> "StoredPhone":

@@ -20,7 +20,7 @@ from tools.testbed.host_setup import HostOptions, run_host
 from tools.testbed.node_setup import NodeOptions, run_node
 from tools.testbed.recorder import Files, Recorder
 
-NODE_KEYS = ("scheme", "core", "periodic", "cells", "tables", "wire", "cost")
+NODE_KEYS = ("scheme", "core", "periodic", "cells", "tables", "wire", "cost", "ciphering")
 ONLY_LIVE = ("network", "table_version", "rates", "hosts", "problems")
 
 
@@ -84,6 +84,8 @@ def without(result, *keys):
         {"scheme": "static+optimal"},
         {"scheme": "auto"},
         {"scheme": "haunts.py"},
+        {"scheme": "static+last-cell", "wire": "full", "ciphering": "aes"},
+        {"scheme": "pbs", "core": "5g", "cost": "bytes"},
     ],
     ids=lambda options: "-".join(options.values()),
 )

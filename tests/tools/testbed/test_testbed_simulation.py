@@ -14,13 +14,14 @@ from msgspec import msgpack, structs
 from network_node.catalogue import PAGING_POLICIES, UPDATE_POLICIES
 from network_node.live.node import LiveNode
 from network_node.live.store import NodeStore
+from network_node.live.wire import Wire
 from network_node.policies import Setup
 from network_node.schemes import parse_scheme
 from optimizer.task import Task
 from protocol import frames
 from protocol import records as r
 from protocol.errors import DecodeError, InputError
-from protocol.link.control import Broadcast
+from protocol.link.control import Broadcast, FullWire
 from protocol.messages import FIRST_IMSI
 from protocol.tables.file import encode_tables
 from protocol.topology import Topology
@@ -57,11 +58,13 @@ class Bed:
         start=0.0,
         periodic=0,
         air=None,
+        full=False,
     ):
         self.folder, self.random = folder, random.Random(seed)
         self.lives = random.Random(f"lives {seed}")
         self.setup, self.scheme = Setup(GRID, core, periodic=periodic), parse_scheme(scheme)
         self.air = air or Air(own_rule=self.scheme.own_rule)
+        self.wires = (Wire(), FullWire(1)) if full else (None, None)
         self.imsis = range(FIRST_IMSI, FIRST_IMSI + ues)
         self.states, self.flying = {}, []
         self.cells, self.calls, self.trouble = [0] * ues, 0, 0.0
@@ -77,7 +80,7 @@ class Bed:
         return state
 
     def start_node(self):
-        self.node = LiveNode(self.setup, self.scheme, self.state("node"))
+        self.node = LiveNode(self.setup, self.scheme, self.state("node"), wire=self.wires[0])
 
     def start_host(self, now):
         self.host = Host(
@@ -86,6 +89,7 @@ class Bed:
             self.imsis,
             self.state("UE host"),
             now,
+            wire=self.wires[1],
         )
         self.host.run_to(now, {ue: [(now, 0, cell)] for ue, cell in enumerate(self.cells)})
 
@@ -104,7 +108,7 @@ class Bed:
         """Everything was saved before the open request left."""
         rows = [self.host._row(ue) for ue in range(len(self.imsis))]
         now, state = self.host.time, self.state("UE host")
-        reborn = Host(self.node.broadcast, self.air, self.imsis, state, now)
+        reborn = Host(self.node.broadcast, self.air, self.imsis, state, now, wire=self.wires[1])
         assert [reborn._row(ue) for ue in range(len(self.imsis))] == rows
         self.start_host(now)
 
@@ -177,9 +181,9 @@ class Bed:
             state.close()
 
 
-def simulate(folder, scheme, seed):
+def simulate(folder, scheme, seed, full=False):
     core = "2g" if scheme == "static+last-cell" else ("4g", "5g")[seed % 2]
-    with closing(Bed(folder, seed, scheme, core)) as bed:
+    with closing(Bed(folder, seed, scheme, core, full=full)) as bed:
         bed.trouble = 0.2
         bed.live(8)
         if bed.scheme.tables:
@@ -197,6 +201,12 @@ def simulate(folder, scheme, seed):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_invariants_hold(tmp_path, scheme, seed):
     simulate(tmp_path, scheme, seed)
+
+
+@pytest.mark.parametrize("seed", [*SEEDS, SEEDS.stop], ids="seed{}".format)
+@pytest.mark.parametrize("scheme", ["static+blanket", "pbs", "etam+last-cell"])
+def test_invariants_hold_on_the_full_wire(tmp_path, scheme, seed):
+    simulate(tmp_path, scheme, seed, full=True)
 
 
 @pytest.mark.parametrize("saved", [True, False])
@@ -227,9 +237,9 @@ def test_a_seed_replays(tmp_path):
     assert simulate(tmp_path / "a", "pbs", 5) == simulate(tmp_path / "b", "pbs", 5)
 
 
-@pytest.mark.parametrize("core", ["2g", "4g", "5g"])
-def test_a_node_that_lost_its_state_gets_all_ues_back(core):
-    with closing(Bed(None, core=core)) as bed:
+@pytest.mark.parametrize("kind", ["2g", "4g", "5g", "4g full", "5g full"])
+def test_a_node_that_lost_its_state_gets_all_ues_back(kind):
+    with closing(Bed(None, core=kind[:2], full="full" in kind)) as bed:
         bed.live(3)
         bed.start_node()
         bed.host.hear(bed.node.broadcast)
