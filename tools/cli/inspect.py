@@ -12,7 +12,7 @@ from tools.cli.run import run
 
 _READING = (
     *("core", "trace", "cells", "calls", "operator", "radio", "timezone", "columns"),
-    *("from_", "until", "gap_off", "skip_bad_rows", "sets", "as_json"),
+    *("from_", "until", "gap_off", "skip_bad_rows", "subscribers", "imsis", "sets", "as_json"),
 )
 
 

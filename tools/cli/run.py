@@ -20,13 +20,19 @@ def run(
     ] = None,
     core: Annotated[str | None, option("2g|4g|5g", "MSC, MME or AMF. Default: 4g.")] = None,
     trace: Annotated[
-        str | None, option("PATH", "Moves: CSV, xlsx, GPX, SUMO, ns-2, BonnMotion, or a folder.")
+        str | None, option("PATH", "Moves: CSV, xlsx, GPX, SUMO, ns-2, BonnMotion, pcap, a folder.")
     ] = None,
     cells: Annotated[
         str | None, option("FILE", "Cells, as CSV: cell,lon,lat or cell,x,y; also ta, site.")
     ] = None,
     calls: Annotated[
         str | None, option("FILE", "Calls, as CSV: ue,time; also duration, direction.")
+    ] = None,
+    subscribers: Annotated[
+        str | None, option("FILE", "Keys that decipher a capture given as the trace: imsi,k,opc.")
+    ] = None,
+    imsis: Annotated[
+        bool | None, typer.Option("--imsis", help="Name a capture's UEs by IMSI, not pseudonym.")
     ] = None,
     operator: Annotated[
         str | None, option("MCC-MNC", "The network to take from a cell list that holds several.")

@@ -4,6 +4,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from protocol.ran.codec import Interface
 from protocol.ran.interfaces import INTERFACES
@@ -176,6 +177,11 @@ class Pdus:
             self.skipped.snapped += 1
         elif interface:
             yield time, association, interface, b"".join(ends[1:]), frame[at:]
+
+
+def first_core(path: Path) -> str | None:
+    """The core of a capture's first PDU, if it has any."""
+    return next((interface.core for _, _, interface, _, _ in Pdus(CaptureFile(path))), None)
 
 
 def _interface(association: Association, ppid: int, data: bytes) -> Interface | None:

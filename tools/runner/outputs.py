@@ -87,7 +87,7 @@ class Outputs:
 
 def input_paths(scenario_path: Path | None, scenario: Scenario) -> list[Path]:
     inputs = (scenario_path, scenario.trace, scenario.cells, scenario.calls, scenario.tables)
-    return [Path(path) for path in inputs if path]
+    return [Path(path) for path in (*inputs, scenario.subscribers) if path]
 
 
 def shown_settings(scenario: Scenario) -> dict[str, Any]:

@@ -44,6 +44,7 @@ def summarise(plan: Plan, totals: Totals, wall_s: float) -> dict[str, Any]:
         "ues": len(world.workload.names),
         "cells": len(world.topology),
         "tas": len(world.topology.areas),
+        **({"warnings": world.warnings} if world.warnings else {}),
         **({"cell_list": world.selection} if world.selection else {}),
         "periodic_s": plan.periodic,
         "warmup_s": scenario.warmup,

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from protocol.errors import InputError
+from tools.probe.files import is_capture
 from tools.readers.kinds import kind_of
 from tools.readers.moves import count_moves
 from tools.readers.options import Options
@@ -29,7 +30,7 @@ def scenario_of(file: Path | None, options: Mapping[str, object], sets: list[str
 
 
 def _kind(file: Path, options: Options) -> str:
-    return kind_of(file, options)
+    return "trace" if is_capture(file) else kind_of(file, options)
 
 
 def facts(inputs: Inputs) -> dict[str, Any]:

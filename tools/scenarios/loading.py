@@ -13,7 +13,7 @@ from protocol.errors import InputError
 from tools.scenarios.scenario import KEYS, Scenario
 from tools.scenarios.values import check_key, convert
 
-_PATHS = ("trace", "cells", "calls", "tables")
+_PATHS = ("trace", "cells", "calls", "tables", "subscribers")
 _LAYOUT_KEYS = ("layout", "layout_cells", "cell_radius")
 _MOVE_KEYS = ("mobility", "speed", "cells_per_hour", "pause", "jitter")
 
@@ -60,7 +60,24 @@ def load_scenario(
         raise InputError(f"{entries['near_trace'][1]}: near_trace needs --cells and --trace")
     origins = {key: origin for key, (_, origin) in entries.items()}
     _check_generated(scenario, origins)
-    return _settle_wire(scenario, origins)
+    return _settle_wire(_settle_capture(scenario, origins), origins)
+
+
+def _settle_capture(scenario: Scenario, origins: dict[str, str]) -> Scenario:
+    """A capture is emulated on its own core, unless another is asked for."""
+    if scenario.trace is not None:
+        from tools.probe import files, pdus  # Late: generated moves need no reader of captures.
+
+        if files.is_capture(path := Path(scenario.trace)):
+            core = None if "core" in origins else pdus.first_core(path)
+            return replace(scenario, core=core or scenario.core)
+        if not path.exists():
+            return scenario  # Its reader says so.
+    # In a file, the key `subscribers` serves a real core too.
+    if scenario.imsis or origins.get("subscribers", "").startswith("--subscribers"):
+        key = "imsis" if scenario.imsis else "subscribers"
+        raise InputError(f"{origins[key]}: {key} applies to a capture; give one as --trace")
+    return scenario
 
 
 def _settle_wire(scenario: Scenario, origins: dict[str, str]) -> Scenario:

@@ -22,6 +22,7 @@ class World:
     notes: list[str]
     areas_open: bool = False  # The tracking areas are ours, so a warm-up may improve them.
     selection: dict[str, Any] = field(default_factory=dict)  # What was taken from a cell list.
+    warnings: list[str] = field(default_factory=list)  # The notes that a result must carry.
 
 
 @dataclass(frozen=True)

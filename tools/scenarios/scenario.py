@@ -37,6 +37,8 @@ class Scenario(msgspec.Struct, kw_only=True, frozen=True):
     cells: str | None = None
     calls: str | None = None
     tables: str | None = None
+    subscribers: str | None = None
+    imsis: bool = False
     operator: str | None = None
     radio: str | None = None
     near_trace: bool = False

@@ -19,7 +19,7 @@ DAILY_CURVE = (2, 1, 1, 1, 1, 2, 4, 8, 13, 17, 19, 19, 18, 17, 17, 18, 19, 20, 1
 
 _SWITCHES = (
     *("skip_bad_rows", "sweep", "reallocate", "security_header", "report_cells"),
-    *("near_trace", "keep_areas"),
+    *("near_trace", "keep_areas", "imsis"),
 )
 _WHOLE_RANGES = {
     "ues": (1, 10_000_000),

@@ -15,6 +15,8 @@ from tools.mobility.layout import Coverage, make_layout
 from tools.mobility.model import Crowd, Mobility, Setting
 from tools.mobility.people import PERSON_TYPES, person_types
 from tools.mobility.wander import Walkers, Waypoints
+from tools.probe.files import is_capture
+from tools.probe.trace import CapturedTrace, read_capture
 from tools.readers.files import Cells, Options, Trace, read_calls, read_cells, read_trace
 from tools.readers.near import keep_near
 from tools.readers.recording import Recording
@@ -59,7 +61,12 @@ def reading_options(scenario: Scenario) -> Options:
 
 
 def read_moves(scenario: Scenario, cells: Cells | None, options: Options) -> Trace:
-    trace = read_trace(Path(scenario.trace or ""), cells, scenario.timezone, options)
+    path, zone = Path(scenario.trace or ""), scenario.timezone
+    if is_capture(path):
+        keys = Path(scenario.subscribers) if scenario.subscribers else None
+        trace: Trace = read_capture(path, cells, zone, options, keys, scenario.imsis)
+    else:
+        trace = read_trace(path, cells, zone, options)
     return keep_near(trace, Path(scenario.cells or "")) if scenario.near_trace else trace
 
 
@@ -127,7 +134,8 @@ def build_world(scenario: Scenario) -> World:
     tacs = _tracking_areas(scenario, cells, notes)
     topology = Topology(cells.names, tacs, cells.positions, cells.sites, cells.bscs)
     planned = (scenario.tas is not None or cells.tacs is None) and len(topology.areas) > 1
-    return World(topology, timeline, notes, areas_open=planned, selection=cells.selection)
+    warnings = inputs.trace.warnings if isinstance(inputs.trace, CapturedTrace) else []
+    return World(topology, timeline, notes, planned, cells.selection, warnings)
 
 
 def call_rates(scenario: Scenario, names: Sequence[str]) -> list[float]:
