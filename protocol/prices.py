@@ -20,28 +20,25 @@ class Prices(NamedTuple):
     service: Price  # The answer to a page, or a call that the UE starts.
 
 
-# By core and handset: an update that keeps the identity, a periodic one, and a service request.
+# By core and handset, the bytes of: an update and a periodic one that keep the identity, and the
+# answer to a page. In 5G each of the three brings a new identity, and that is included.
 _BYTES = {
-    ("4g", "minimal"): (178, 178, 285),
-    ("4g", "phone"): (240, 240, 285),
-    ("5g", "minimal"): (250, 240, 490),
-    ("5g", "phone"): (280, 260, 510),
+    ("4g", "minimal"): (173, 179, 297),
+    ("4g", "phone"): (233, 225, 297),
+    ("5g", "minimal"): (280, 280, 525),
+    ("5g", "phone"): (315, 294, 533),
 }
-_NEW_IDENTITY = {"4g": Price(1, 71), "5g": Price(1, 71)}  # The element, and the Complete.
+_NEW_GUTI = 71  # In 4G: the element, and the Complete.
 
 
 def prices(core: str, handset: str = "phone", reallocate: bool = True) -> Prices:
-    """For "4g" or "5g". With `reallocate`, every update brings a new identity."""
+    """For "4g" or "5g". With `reallocate`, every 4G update brings a new identity."""
     update, periodic, service = _BYTES[core, handset]
-    kept, new = Price(0, 0), _NEW_IDENTITY[core]
-
-    def with_identity(size: int, extra: Price) -> Price:
-        return Price(4 + extra.messages, size + extra.bytes)
-
     five = core == "5g"
+    messages, extra = 5 if five or reallocate else 4, _NEW_GUTI if reallocate and not five else 0
     return Prices(
-        update=with_identity(update, new if reallocate or five else kept),
-        periodic=with_identity(periodic, new if reallocate else kept),
+        update=Price(messages, update + extra),
+        periodic=Price(messages, periodic + extra),
         # A paged 5G UE gets a new identity anyway, and the list rides with that.
         reallocation=Price(0, 9) if five else Price(2, 114),
         list_entry=Price(0, 3 if five else 2),

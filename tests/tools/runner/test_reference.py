@@ -46,9 +46,9 @@ def reference(scheme, warmup):
     raise LookupError(f"no reference counts for {scheme} with warm-up {warmup}")
 
 
-def check(scheme, warmup, core, transport):
+def check(scheme, warmup, core, transport, wire="plain"):
     options = {name: str(HANGZHOU / f"{name}.csv") for name in ("trace", "cells", "calls")}
-    options |= {"scheme": scheme, "core": core, "transport": transport}
+    options |= {"scheme": scheme, "core": core, "transport": transport, "wire": wire}
     if warmup != "none":
         options["warmup"] = warmup
     scenario = load_scenario(None, options, [])
@@ -60,6 +60,12 @@ def check(scheme, warmup, core, transport):
 @pytest.mark.parametrize(("scheme", "warmup"), ROWS)
 def test_reference_in_memory(scheme, warmup, core):
     check(scheme, warmup, core, "memory")
+
+
+@needs_data
+@pytest.mark.parametrize(("row", "core"), [(ROWS[1], "4g"), (ROWS[2], "5g")])
+def test_reference_on_the_full_wire(row, core):
+    check(*row, core, "memory", "full")
 
 
 @needs_data
