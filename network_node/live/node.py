@@ -68,7 +68,6 @@ class LiveNode(Observer):
         self.on_record: Callable[[r.Up], list[r.Down]] = self.counted
         self._last: OrderedDict[tuple[str, int], tuple[int, bytes]] = OrderedDict()
         self._dirty: set[int] = set()
-        self._sender = 0
         self._seen: list[Observation] = []
         with state.reading():
             self._load()
@@ -122,7 +121,9 @@ class LiveNode(Observer):
         if self.wire:
             self.signalling = Signalling(INTERFACES[setup.core])
             self.signalling.add_sums(state.get("signalling", dict[str, tuple[int, int, int]]) or {})
-            self.front = self.wire.front(node, self._behind_front, self.ledger, self.signalling)
+            self.front = self.wire.front(
+                node, lambda record: self.on_record(record), self.ledger, self.signalling
+            )
         hosts = self.hosts
         for name, kept in state.hosts().items():
             hosts.known[name] = Known(kept.beat, from_wall(kept.heard), True, kept.pace)
@@ -300,7 +301,6 @@ class LiveNode(Observer):
         if sub is not None and (back := self.clocks.get(imsi, (now,))[0] - now) > 0:
             _turn_back(sub, back)
         try:
-            self._sender = imsi
             out = self.front.handle(record) if self.front else self.on_record(record)
         except InputError:
             raise  # A user's policy is at fault, and the error says how.
@@ -315,13 +315,6 @@ class LiveNode(Observer):
                 self.clocks[wait.ue] = wait.time, wait.deadline
                 self._dirty.add(wait.ue)
         return out
-
-    def _behind_front(self, record: r.Up) -> list[r.Down]:
-        """Every host knows all keys, so a PDU speaks only for the UE whose address it has."""
-        assert self.wire is not None
-        if not self.wire.direct and record.ue != self._sender:
-            return self._drop(record, f"it came with the address {self._sender:015d}")
-        return self.on_record(record)
 
     def counted(self, record: r.Up) -> list[r.Down]:
         self.ledger.note(record, None)

@@ -108,7 +108,7 @@ class StoredSubscriber(Struct):
             plain.flatten(sub.visits),
             _flat_memory(sub.memory),
             None if sub.command is None else _stored_command(sub.command),
-            paging and StoredSearch(paging.started, paging.calls, paging.due, paging.service),
+            None if paging is None else _stored_search(paging),
             clock,
             sub.detach,
         )
@@ -139,6 +139,10 @@ class StoredSubscriber(Struct):
         if search := self.search:
             sub.paging = Paging(search.started, iter(()), search.calls, search.due, search.service)
         return sub
+
+
+def _stored_search(paging: Paging) -> StoredSearch:
+    return StoredSearch(paging.started, paging.calls, paging.due, paging.service)
 
 
 def _stored_command(command: Command) -> StoredCommand:

@@ -44,8 +44,8 @@ class NodeOptions:
     optimize_every: float = 0.0
     metrics_port: int | None = None
     allowed: Mapping[str, range] | None = None
-    wire: Wire | None = None
     files: Files = Files()
+    wire: Wire | None = None
     publish: Publish | None = None
     beside: Sequence[Callable[[LiveNode, Meter], Awaitable[object]]] = ()
 

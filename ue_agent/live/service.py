@@ -234,8 +234,8 @@ class HostService:
             if pulse.own_rule and self._setup.air.own_rule is None:
                 reason = "the node's scheme has a rule for the phone; give this host its --scheme"
                 warn("updating_on_every_move", reason=reason)
-            if reason := pulse.refused.get(self._instance):
-                warn("refused", reason=reason)
+            if refusal := pulse.refused.get(self._instance):
+                warn("refused", reason=refusal)
         elif self._host is None:
             raise DecodeError("the host has not started yet")
         else:
