@@ -80,6 +80,16 @@ class Node:
         busy = sub.paging is not None or sub.command is not None
         return r.Wait(sub.imsi, now, None if due == math.inf else due, busy)
 
+    def abandon(self, sub: Subscriber) -> None:
+        """The connection is lost, and the open command with it. Both identities stay valid.
+
+        That ends an attach too (TS 24.301 5.5.1.2.7 a), unless the UE is being paged.
+        """
+        if sub.command is not None and sub.command.attach and sub.paging is None:
+            self._deregister(sub)
+        elif not sub.detach:
+            sub.command = None
+
     def resume_search(self, sub: Subscriber, old: Paging) -> None:
         """Take over a search from another node. It starts again from its first round."""
         self._pager.begin(sub, old.started, 0.0, old.service)

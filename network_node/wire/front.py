@@ -489,13 +489,11 @@ class Front:
             self._unbind(link, now)
 
     def _unbind(self, link: Link, now: float) -> None:
-        """A command ends with its connection. Both identities stay valid (TS 24.301 5.4.1.6)."""
         if link.guest is None or self._bound.get(imsi := link.guest.imsi) is not link:
             return
         del self._bound[imsi]
         self._links.touched[imsi] = None
         if (sub := self._node.registry.subscribers.get(imsi)) is not None:
-            if not sub.detach:
-                sub.command = None
+            self._node.abandon(sub)
             if sub.connected_until is not None:
                 self._handle(r.LinkLost(imsi, now))

@@ -16,7 +16,7 @@ from protocol.schemes import scheme_messages
 from protocol.topology import Topology
 from tests.support.brokers import mosquitto
 from tests.support.paths import ROOT
-from tools.conformance.catalogue import select
+from tools.conformance.selection import select
 from tools.conformance.suite import run_suite
 from tools.runner.broker import embedded_broker
 

@@ -123,9 +123,7 @@ def by_imsi(page):
 
 def waits_afresh(t, record):
     """Gives `wait` the deadline that is left once the hook has run."""
-    replies = FaultyNode.handle(t, record)
-    due = NodeTarget.handle(t, r.Handover(record.ue, record.time, -1))[-1]
-    return [*replies[:-1], due]
+    return [*FaultyNode.handle(t, record)[:-1], t.node.wait(record.ue, record.time)]
 
 
 def tells_the_time(t, record):

@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from tools.conformance.catalogue import select
 from tools.conformance.peer import Peer
+from tools.conformance.selection import select
 from tools.conformance.suite import run_case
 
 NETWORK = "lab"

@@ -223,14 +223,21 @@ def pages_old_identity(t, record):
     return record
 
 
+def drops_the_call(t, record):
+    if t.sub and isinstance(record, r.Uplink):
+        t.sub.paging = None
+    return record
+
+
 def keeps_paging(t, record):
     """The paging timer is not stopped by an uplink message."""
-    paging = t.sub.paging if t.sub else None
-    if paging and isinstance(record, r.Uplink):
-        t.sub.paging, t.kept["paging"] = None, paging
-    elif isinstance(record, r.Tick) and t.sub and "paging" in t.kept:
-        t.sub.paging = t.kept.pop("paging")
-    return record
+    sub = t.node.registry.subscribers.get(record.ue)
+    if not (sub and sub.paging and isinstance(record, r.Uplink)):
+        return NodeTarget.handle(t, record)
+    paging, sub.paging = sub.paging, None
+    replies = NodeTarget.handle(t, record)
+    sub.paging = paging
+    return [*replies[:-1], t.node.wait(record.ue, record.time)]
 
 
 def no_cache(t, host, payload):
@@ -306,6 +313,7 @@ node(
     "long-timer-only-if-announced",
     hears=change(Request, {"long_timer": True}),
 )
+node("ignores periodic updates", "periodic-update-accepted", hears=drop(Request, kind="periodic"))
 node("ignores the Detach Accept", "network-detach", hears=drop(m.NetworkDetachAccept))
 node(
     "sends its detach once",
@@ -367,7 +375,8 @@ node(
 node("has no margin on the timer", "reachable-until-timer", after=reachable_for(360))
 node("pages for ever", "unreachable-after-timer", after=reachable_for(math.inf))
 node("runs its timer when that is off", "no-detach-without-timer", after=reachable_for(3480))
-node("pages on after an update", "update-during-paging", hears=keeps_paging)
+node("pages on after an update", "update-during-paging", handle=keeps_paging)
+node("drops the call at an update", "call-survives-update", hears=drops_the_call)
 node("refuses unknown elements", "unknown-element", hears=strict_parser)
 node("drops what it cannot read", "truncated-request truncated-update", hears=drop(DecodeError))
 node(

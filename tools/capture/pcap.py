@@ -21,7 +21,7 @@ UE_ADDRESS = IPv4Address("192.0.2.2")
 SITE_ADDRESS = IPv4Address("192.0.2.3")
 _FIRST_SITE = IPv4Address("10.0.0.1")  # The documentation range is too small for a city's sites.
 
-_CHUNK = 1452  # What fits in an IP packet of 1,500 octets.
+CHUNK = 1452  # What fits in an IP packet of 1,500 octets.
 _NOT_OF_ONE_UE = ("SetupRequest", "ConfigurationUpdate", "Reset", "Paging", "ErrorIndication")
 _IP = struct.Struct(">HHxxHBBH8s").pack
 _SCTP = struct.Struct(">HHII").pack
@@ -110,9 +110,9 @@ class SctpPcapWriter:
             senders = self._sites[site] = _Sender(number, False), _Sender(number, True)
         sender = senders[uplink]
         stream = int(len(pdu) > 1 and pdu[1] not in self._common)  # TS 36.412 clause 7
-        for at in range(0, len(pdu), _CHUNK):
-            flags = (at == 0) << 1 | (at + _CHUNK >= len(pdu))
-            packet = self._packet(sender, stream, flags, pdu[at : at + _CHUNK])
+        for at in range(0, len(pdu), CHUNK):
+            flags = (at == 0) << 1 | (at + CHUNK >= len(pdu))
+            packet = self._packet(sender, stream, flags, pdu[at : at + CHUNK])
             self._file.write(_record(time, packet))
             sender.tsn = sender.tsn + 1 & 0xFFFFFFFF
         sender.numbers[stream] = sender.numbers[stream] + 1 & 0xFFFF

@@ -53,7 +53,7 @@ def cell_in(tac: int) -> int:
 class Step:
     """A rung of the ladder. `direction` is up, down, page or note; `data` goes to a capture.
 
-    `frame` is its number in a capture that was written as the case ran.
+    `frame` is its first frame there.
     """
 
     time: float
@@ -78,6 +78,8 @@ def show(value: object) -> str:
         return f"IMSI {value.digits}"
     if isinstance(value, m.Tai):
         return f"TA {value.tac}" + ("" if value.plmn == m.HOME_PLMN else f" of {value.plmn}")
+    if isinstance(value, float):
+        return f"{round(value, 2):.10g}"
     if isinstance(value, set):
         return " or ".join(map(show, sorted(value)))
     if isinstance(value, tuple | list):
@@ -142,7 +144,7 @@ class Bench(ABC):
         It may be `leeway` later. Several times, or a set as a field's value, allow any of them.
         """
         dues = [self.now + each for each in (after if isinstance(after, Sequence) else [after])]
-        times = (f"{due:g}" + f" to {due + leeway:g}" * bool(leeway) for due in dues)
+        times = (show(due) + f" to {show(due + leeway)}" * bool(leeway) for due in dues)
         wanted = _titled(kind.__name__, fields)
         if after or not self.patience:
             wanted += f" at {' or '.join(times)} s"
@@ -156,7 +158,7 @@ class Bench(ABC):
             or not any(-self._slack <= got.time - due <= late + self._slack for due in dues)
             or not all(_fits(getattr(got.item, key), value) for key, value in fields.items())
         ):
-            raise Failure(wanted, f"{got.text} at {got.time:g} s")
+            raise Failure(wanted, f"{got.text} at {show(got.time)} s")
         return got.item
 
     def maybe(self, kind: type[T], within: float = 0) -> T | None:
@@ -181,7 +183,7 @@ class Bench(ABC):
             got = self.inbox.popleft()
             if not isinstance(got.item, kinds):
                 break
-        raise Failure(f"nothing up to {until:g} s", f"{got.text} at {got.time:g} s")
+        raise Failure(f"nothing up to {show(until)} s", f"{got.text} at {show(got.time)} s")
 
     def require(self, holds: object, expected: str, got: object) -> None:
         if not holds:
@@ -231,25 +233,30 @@ class Bench(ABC):
             self._advance(until)
         raise Failure(f"the clock to reach {until:g} s", f"1,000 steps that end at {self.now:g} s")
 
-    def _log(self, record: r.Up | r.Down) -> Arrival:
-        """Add a record to the ladder. A NAS message that cannot be read stays a record."""
-        item: Struct = record
+    def _log(self, record: r.Up | r.Down) -> None:
+        """Add a record to the ladder."""
         direction, data = "up" if isinstance(record, r.Up) else "down", tuple[bytes, ...]()
         if isinstance(record, r.Uplink | r.Downlink):
-            data, uplink = (record.message,), direction == "up"
+            data = (record.message,)
+        elif isinstance(record, r.Page):
+            direction, data = "page", tuple(part for part, _ in record.parts)
+        self.steps.append(Step(record.time, direction, self._arrival(record).text, data))
+
+    def _arrival(self, record: r.Up | r.Down) -> Arrival:
+        """A NAS message that cannot be read stays a record."""
+        item: Struct = record
+        if isinstance(record, r.Uplink | r.Downlink):
+            uplink = isinstance(record, r.Uplink)
             try:
                 item = self.codec.decode(record.message, uplink)
-                fields = _given(item)
-                text = _titled(self.codec.name(record.message, uplink), fields)
+                text = _titled(self.codec.name(record.message, uplink), _given(item))
             except DecodeError as error:
                 text = f"malformed {record.message[:40].hex()} ({error})"
             text += "".join(f" + {extra[:40].hex()}" for extra in record.scheme)
             text += f" in cell {record.cell}" if isinstance(record, r.Uplink) else ""
         elif isinstance(record, r.Page):
-            direction, data = "page", tuple(part for part, _ in record.parts)
             text = f"page in cells {sorted({c for _, cells in record.parts for c in cells})}"
         else:
             fields = {k: v for k, v in structs.asdict(record).items() if k not in ("ue", "time")}
             text = _titled(str(record.__struct_config__.tag), fields)
-        self.steps.append(Step(record.time, direction, text, data))
         return Arrival(record.time, item, text, record)

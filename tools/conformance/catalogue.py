@@ -1,11 +1,9 @@
-"""What a case is, the clauses that cases cite, and the choice of cases."""
+"""What a case is, and the clauses that cases cite."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
-from protocol.errors import InputError
 from protocol.nas import CORES
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -72,6 +70,7 @@ class Case:
     needs: tuple[str, ...]
     periodic: int
     wishes: tuple[str, ...]
+    any_timer: bool
     play: Callable[[Any], None]
 
     @property
@@ -88,11 +87,13 @@ def case(
     cores: Sequence[str] = CORES,
     periodic: int = 0,
     wishes: str = "",
+    any_timer: bool = False,
 ) -> Callable[[F], F]:
     """Register a function of `cases/node*.py` or `cases/ue*.py`. Its docstring is the requirement.
 
     `needs` names features, apart by spaces. `periodic` is the network's periodic timer.
     `wishes` names settings that make the case sharper, and that a target may pass over.
+    With `any_timer` it also runs against a core whose periodic timer the suite cannot set.
     """
 
     def register(play: F) -> F:
@@ -101,29 +102,8 @@ def case(
         assert name not in CASES
         features = (*needs.split(), *(["periodic"] if periodic else []))
         requirement = " ".join((play.__doc__ or name).split())
-        CASES[name] = Case(
-            name, requirement, clause, tuple(cores), features, periodic, (*wishes.split(),), play
-        )
+        settings = features, periodic, tuple(wishes.split()), any_timer
+        CASES[name] = Case(name, requirement, clause, tuple(cores), *settings, play)
         return play
 
     return register
-
-
-def select(
-    roles: Sequence[str], cores: Sequence[str], patterns: Sequence[str] = ()
-) -> list[tuple[Case, str]]:
-    """Each chosen case with each of its cores. A pattern is a glob for any part of a name."""
-    import tools.conformance.cases  # noqa: F401  The modules register their cases.
-
-    runs = [
-        (each, core)
-        for role in roles
-        for core in cores
-        for each in CASES.values()
-        if each.role == role and core in each.cores
-    ]
-    for pattern in patterns:
-        if not any(fnmatchcase(each.name, f"*{pattern}*") for each, _ in runs):
-            raise InputError(f"no case matches {pattern!r}; --list shows the cases")
-    globs = [f"*{pattern}*" for pattern in patterns] or ["*"]
-    return [run for run in runs if any(fnmatchcase(run[0].name, glob) for glob in globs)]

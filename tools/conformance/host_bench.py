@@ -15,6 +15,7 @@ class HostBench(NodeBench):
         self.deadline: float | None = None
 
     def reset(self, periodic: int, use: tuple[str, ...]) -> None:
+        self.periodic = periodic
         self.peer.ask("reset", core=self.core, tacs=TACS, periodic=periodic, use=use, ue=self.ue)
 
     def become(self, number: int, identity: m.TempId | None = None) -> None:
@@ -27,6 +28,8 @@ class HostBench(NodeBench):
         for reply in replies:
             if (reply.ue, reply.time) != (record.ue, record.time):
                 raise Failure("a reply with the request's UE and time", show(reply))
+            if isinstance(reply, r.Pdu):
+                raise Failure("records of the plain wire", "a PDU")
             if not isinstance(reply, r.Wait):
                 self._take(reply)
         waits = [reply for reply in replies if isinstance(reply, r.Wait)]

@@ -12,20 +12,23 @@ from tools.conformance.bench import Bench, show
 from tools.conformance.outcomes import Failure, Moot, NotRun
 
 HOLD = 60
-"""How long a node may keep a connection that it no longer needs, or pause between rounds."""
-# MM Information, EMM Information, and a Configuration Update Command with no identity.
-_NEWS = (b"\x05\x32", b"\x07\x61", b"\x7e\x00\x54")
+"""How long a node on the broker may keep a connection that it no longer needs."""
+_MM_INFORMATION = b"\x05\x32"
 
 
 class NodeBench(Bench):
     """While `attentive`, it answers each identity request and reallocation, as a UE would.
 
     `linked` holds from an uplink message to the release, `connected` from `connect` on.
+    `periodic` is the timer that the node was told to use, and `pause` the longest between rounds.
     """
+
+    pause = 60.0
+    periodic: int | None = None
 
     def __init__(self, core: str, slack: float, tacs: Sequence[int]) -> None:
         super().__init__(core, slack)
-        self.tacs, self.plmn, self.cell = tacs, m.HOME_PLMN, 0
+        self.tacs, self.cell = tacs, 0
         self.identity: m.TempId | None = None
         self.areas: tuple[m.Tai, ...] = ()
         self.last_area: m.Tai | None = None
@@ -88,7 +91,7 @@ class NodeBench(Bench):
 
     def take(self, accept: m.RegisterAccept) -> None:
         self.identity, self.areas = accept.identity or self.identity, accept.tai_list or self.areas
-        self.last_area = m.Tai(self.tacs[self.cell], self.plmn)
+        self.last_area = m.Tai(self.tacs[self.cell])
 
     def accepted(self) -> m.RegisterAccept:
         """Expect an accept, complete it, and go idle."""
@@ -118,9 +121,9 @@ class NodeBench(Bench):
         """Let rounds pass until one names the UE in this cell."""
         reached: set[int] = set()
         for _ in range(200):
-            if not (page := self.next_page()):
+            if not self.stirs():
                 break
-            reached |= self._cells_paged(page)
+            reached |= self._cells_paged(self.expect(r.Page))
             if cell in reached:
                 self.ignore(r.Page, self.grace)  # The rest of the round.
                 return
@@ -131,17 +134,22 @@ class NodeBench(Bench):
             got if reached else "no page for it",
         )
 
-    def next_page(self) -> r.Page | None:
-        self._run(self.now + HOLD)
-        return self.expect(r.Page) if self.inbox else None
+    def stirs(self) -> bool:
+        """Whether the node sends anything within the longest pause between two rounds."""
+        self._run(self.now + self.pause)
+        return bool(self.inbox)
 
     def answer(self, cell: int | None = None, paged: bool = True) -> None:
         """Send a service request, and require the connection."""
         self.send(m.ServiceRequest(paged, self.own), cell=cell)
         if self.core == "5g" or (self.core == "2g" and not paged):
             self.expect(m.ServiceAccept)
-        self._run(self.now + self.patience, lambda: self.connected)
-        self.require(self.connected, "connect", self.inbox[0].text if self.inbox else "nothing")
+        connected = self.connects(self.patience)
+        self.require(connected, "connect", self.inbox[0].text if self.inbox else "nothing")
+
+    def connects(self, within: float) -> bool:
+        self._run(self.now + within, lambda: self.connected)
+        return self.connected
 
     def reachable(self, cell: int | None = None) -> None:
         self.call()
@@ -149,15 +157,15 @@ class NodeBench(Bench):
         self.answer(cell)
 
     def holds(self, cells: Iterable[int]) -> None:
-        wanted = [m.Tai(self.tacs[cell], self.plmn) for cell in cells]
+        wanted = [m.Tai(self.tacs[cell]) for cell in cells]
         self.require(
             set(wanted) <= set(self.areas), f"a list that holds {show(wanted)}", self.areas
         )
 
     def _take(self, reply: r.Downlink | r.Page | r.Connect | r.Release) -> None:
-        arrival = self._log(reply)
+        self._log(reply)
         if isinstance(reply, r.Downlink | r.Page):
-            self.inbox.append(arrival)
+            self.inbox.append(self._arrival(reply))
         else:
             self.linked = self.connected = isinstance(reply, r.Connect)
             self.released_at = self.released_at if self.connected else reply.time
@@ -165,8 +173,10 @@ class NodeBench(Bench):
     def _attend(self) -> None:
         for _ in range(20):
             item = self.inbox[0].item if self.inbox else None
-            if isinstance(item, r.Downlink) and item.message.startswith(_NEWS):
+            if isinstance(item, r.Downlink) and item.message.startswith(_MM_INFORMATION):
                 self.inbox.popleft()
+            elif isinstance(item, m.Information):
+                self._informed(item, self.inbox.popleft().record)
             elif not (self.attentive and isinstance(item, m.IdentityRequest | m.Reallocation)):
                 return
             elif isinstance(item, m.Reallocation):
@@ -178,6 +188,13 @@ class NodeBench(Bench):
                 self.identified = True
                 self.send(m.IdentityResponse(self.imsi))
         raise Failure("an end to identity requests and reallocations", "20 in a row")
+
+    def _informed(self, news: m.Information, record: r.Record) -> None:
+        """A 5G configuration update may bring a list, and may ask for a Complete."""
+        assert isinstance(record, r.Downlink)
+        self.areas = news.tai_list or self.areas
+        if self.core == "5g" and record.message[3:4] in (b"\xd1", b"\xd3"):
+            self.send(m.Complete("reallocation"))
 
     def _cells_paged(self, page: r.Page) -> set[int]:
         try:

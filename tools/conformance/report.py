@@ -1,15 +1,18 @@
 """Verdicts as text, JSON, JUnit XML and a capture."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from textwrap import fill, indent
 from typing import Any
 from xml.etree import ElementTree
 
 from tools.capture.pcap import PcapWriter
-from tools.conformance.bench import Step
+from tools.conformance.bench import Step, show
 from tools.conformance.suite import Result
 
-VERDICTS = ("passed", "failed", "unsupported")
+VERDICTS = ("passed", "failed", "unsupported", "not run")
+_SKIPPED = VERDICTS[2:]
 _ARROWS = {"up": "|------>|", "down": "|<------|", "page": "|<- - - |", "note": "|       |"}
 _LADDER_STEPS = 60
 
@@ -19,22 +22,33 @@ def counts(results: Sequence[Result]) -> dict[str, int]:
 
 
 def ladder(steps: Sequence[Step]) -> list[str]:
-    lines = ["   time  UE     node"]
+    """Steps that are in a capture show their frame."""
+    framed = any(step.frame for step in steps)
+    lines = ["frame" * framed + "   time  UE     node"]
     if len(steps) > _LADDER_STEPS:
         lines.append(f"({len(steps) - _LADDER_STEPS} earlier steps left out)")
     for step in steps[-_LADDER_STEPS:]:
         text = f"({step.text})" if step.direction == "note" else step.text
-        lines.append(f"{step.time:7g}  {_ARROWS[step.direction]}  {text}")
+        frame = f"{step.frame or '':5}" * framed
+        lines.append(f"{frame}{show(float(step.time)):>7}  {_ARROWS[step.direction]}  {text}")
     return lines
 
 
+def frames(result: Result) -> list[int]:
+    """The first and the last frame of a case, if it is in a capture."""
+    numbers = [step.frame for step in result.steps if step.frame]
+    return numbers[:1] + numbers[-1:]
+
+
 def explain(result: Result) -> str:
+    span = frames(result)
     lines = [
         f"FAILED {result.case.name} [{result.core}]",
         f"requirement: {result.case.requirement}",
         f"source:      {result.case.clause[result.core]}",
         f"expected:    {result.expected}",
         f"got:         {result.got}",
+        *([f"frames:      {span[0]} to {span[1]}"] if span else []),
         *ladder(result.steps),
     ]
     return "\n  ".join(lines)
@@ -49,7 +63,8 @@ def as_json(results: Sequence[Result], error: str | None) -> dict[str, Any]:
             "verdict": each.verdict,
             "requirement": each.case.requirement,
             "clause": each.case.clause[each.core],
-            **({"reason": each.got} if each.verdict == "unsupported" else {}),
+            **({"reason": each.got} if each.verdict in _SKIPPED else {}),
+            **({"frames": span} if (span := frames(each)) else {}),
             **(
                 {"expected": each.expected, "got": each.got, "ladder": ladder(each.steps)}
                 if each.verdict == "failed"
@@ -58,7 +73,8 @@ def as_json(results: Sequence[Result], error: str | None) -> dict[str, Any]:
         }
         for each in results
     ]
-    return {"format": 1, **counts(results), "error": error, "cases": cases}
+    totals = {verdict.replace(" ", "_"): count for verdict, count in counts(results).items()}
+    return {"format": 1, **totals, "error": error, "cases": cases}
 
 
 def as_junit(results: Sequence[Result], error: str | None) -> bytes:
@@ -70,7 +86,7 @@ def as_junit(results: Sequence[Result], error: str | None) -> bytes:
         tests=str(len(results) + broken),
         failures=str(total["failed"]),
         errors=str(int(broken)),
-        skipped=str(total["unsupported"]),
+        skipped=str(sum(total[verdict] for verdict in _SKIPPED)),
     )
     for each in results:
         test = ElementTree.SubElement(
@@ -83,12 +99,23 @@ def as_junit(results: Sequence[Result], error: str | None) -> bytes:
         if each.verdict == "failed":
             message = f"expected {each.expected}; got {each.got}"
             ElementTree.SubElement(test, "failure", message=message).text = explain(each)
-        elif each.verdict == "unsupported":
+        elif each.verdict in _SKIPPED:
             ElementTree.SubElement(test, "skipped", message=each.got)
     if broken:
         test = ElementTree.SubElement(suite, "testcase", classname="target", name="hello")
         ElementTree.SubElement(test, "error", message=str(error))
     return bytes(ElementTree.tostring(suite, "utf-8", xml_declaration=True))
+
+
+def with_frames(results: Iterable[Result]) -> Iterator[Result]:
+    """Give each step the frame that it has in `as_pcap`."""
+    before = 0
+    for result in results:
+        for index, step in enumerate(result.steps):
+            if step.data:
+                result.steps[index] = replace(step, frame=before + 1)
+                before += len(step.data)
+        yield result
 
 
 def as_pcap(results: Sequence[Result]) -> bytes:
@@ -109,10 +136,13 @@ def as_pcap(results: Sequence[Result]) -> bytes:
 
 
 def summary(results: Sequence[Result], planned: int) -> str:
-    """A line for each target and core, the reasons for what is unsupported, and the total."""
+    """A line for each target and core, the reasons for what was left out, and the total."""
 
-    def line(some: Sequence[Result]) -> str:
-        return ", ".join(f"{count} {verdict}" for verdict, count in counts(some).items())
+    def line(some: Sequence[Result], unreached: int = 0) -> str:
+        found = counts(some)
+        if left := found.pop("not run") + unreached:
+            found["not run"] = left
+        return ", ".join(f"{count} {verdict}" for verdict, count in found.items())
 
     lines = [
         f"{role:4} {core}: {line([r for r in results if (r.case.role, r.core) == (role, core)])}"
@@ -120,5 +150,11 @@ def summary(results: Sequence[Result], planned: int) -> str:
     ]
     if lacking := sorted({what for each in results for what in each.missing}):
         lines.append(f"not declared: {', '.join(lacking)}")
-    left = planned - len(results)
-    return "\n".join([*lines, line(results) + (f", {left} not run" if left else "")])
+    left_out = [each for each in results if each.verdict == "not run"]
+    for reason in dict.fromkeys(each.got for each in left_out):
+        names = ", ".join(each.case.name for each in left_out if each.got == reason)
+        lines += [
+            f"not run, since {reason}:",
+            indent(fill(names, 98, break_on_hyphens=False), "  "),
+        ]
+    return "\n".join([*lines, line(results, planned - len(results))])

@@ -22,7 +22,10 @@ Runs = Sequence[tuple[Case, str]]
 
 @dataclass
 class Result:
-    """`fatal` marks a failure after which the target could not be tested further."""
+    """`fatal` marks a failure after which the target could not be tested further.
+
+    `moot` is the target's choice that left the case nothing to check.
+    """
 
     case: Case
     core: str
@@ -33,6 +36,7 @@ class Result:
     seconds: float = 0.0
     fatal: bool = False
     missing: tuple[str, ...] = ()
+    moot: str = ""
 
 
 def run_case(peer: Peer, case: Case, core: str) -> Result:
@@ -55,7 +59,7 @@ def play(case: Case, bench: Bench) -> Result:
     except Failure as failure:
         result.verdict, result.expected, result.got = "failed", failure.expected, failure.got
     except Moot as choice:
-        result.got = str(choice)
+        result.moot = str(choice)
     except NotRun as lack:
         result.verdict, result.got = "not run", str(lack)
     except IdlemodeError as error:

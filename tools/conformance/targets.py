@@ -163,7 +163,7 @@ class UeTarget(Target):
         if not self._awaited or (frame.session, frame.seq) != (self._session, self._seq):
             return []
         for record in frame.records:
-            if not isinstance(record, r.Wait):
+            if not isinstance(record, r.Wait | r.Pdu):
                 self.deliver(record)
         return self._flush()
 

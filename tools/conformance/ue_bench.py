@@ -144,7 +144,8 @@ class UeBench(Bench):
             for reply in replies:
                 self._log(reply)
         else:
-            arrival = self._log(record)
+            self._log(record)
+            arrival = self._arrival(record)
             if record.ue != self.ue:  # Left as a bare record, it meets no expectation.
                 text = f"{arrival.text} from UE {record.ue}"
                 arrival = type(arrival)(record.time, r.Record(record.ue, record.time), text, record)

@@ -19,9 +19,10 @@ from tests.support.broken_targets import BROKEN
 from tests.support.paths import ROOT
 from tools.cli.main import app
 from tools.conformance import control, report
-from tools.conformance.catalogue import CASES, select
+from tools.conformance.catalogue import CASES
 from tools.conformance.outcomes import TargetError
 from tools.conformance.peer import Peer
+from tools.conformance.selection import select
 from tools.conformance.suite import run_case
 from tools.conformance.targets import OURS, NodeTarget, UeTarget, serving
 from tools.runner.broker import embedded_broker
@@ -63,6 +64,7 @@ def test_ours_pass_through_a_broker(tmp_path):
         times.append(seconds)
         at += 16 + size
     assert at == len(data) and times == sorted(times) and len(times) > 100
+    assert max(each["frames"][1] for each in found["cases"] if "frames" in each) == len(times)
     assert b"gsm_a_dtap" in data and b"nas-5gs" in data
 
 
@@ -190,6 +192,13 @@ def test_scaled_clock_is_waited_for():
         ["--broker", "nonsense", "--target", "ue"],
         ["--broker", "mqtt://127.0.0.1:1"],
         ["--junit", "."],
+        ["--tacs", "1"],
+        ["--connect", "sctp+udp://127.0.0.1"],
+        ["--connect", "sctp+udp://127.0.0.1", "--target", "ue"],
+        ["--connect", "sctp+udp://127.0.0.1", "--core", "2g"],
+        ["--connect", "sctp+udp://127.0.0.1", "--core", "4g,5g"],
+        ["--connect", "sctp+udp://127.0.0.1", "--subscribers", "absent.csv"],
+        ["--connect", "mqtt://127.0.0.1"],
     ],
 )
 def test_bad_usage(arguments):
@@ -224,5 +233,8 @@ def test_only_the_adapter_imports_our_ends():
     for path in (ROOT / "tools" / "conformance").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         imports = [ast.unparse(n) for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)]
+        # A real core is faced with our modem and base stations, but never with our phone.
+        shared = ("from ue_agent.wire.", "from ue_agent.remote.datagrams")
+        imports = [line for line in imports if not line.startswith(shared)]
         ours = any("ue_agent" in line or "network_node" in line for line in imports)
         assert ours == (path.name == "targets.py")

@@ -10,11 +10,7 @@ from tools.conformance.outcomes import Moot
 
 MONTH = 30 * 24 * HOUR
 GONE = {9, 10}  # A node may keep a detached UE's identity, or purge it.
-
-
-def stranger(n: NodeBench) -> m.TempId:
-    """An identity that another node gave."""
-    return m.TempId(0x7EADBEEF, n.plmn, 0x7EADBE)
+STRANGER = m.TempId(0x7EADBEEF, node=0x7EADBE)  # Another node gave it.
 
 
 # Registration
@@ -44,7 +40,7 @@ def attach_repeated(n: NodeBench) -> None:
     n.expect(m.RegisterAccept)
     n.quiet(1)
     n.attach()
-    n.update(0, "periodic")
+    n.quiet(HOUR)
 
 
 @case(c.ATTACH_ABNORMAL_NODE, "retries", WITH_LISTS)
@@ -146,7 +142,7 @@ def location_update_with_unknown_tmsi(n: NodeBench) -> None:
 
 
 def _identified(n: NodeBench, kind: m.Kind) -> None:
-    n.send(n.request(kind, stranger(n)))
+    n.send(n.request(kind, STRANGER))
     n.accepted()
     n.require(n.identified, "an Identity Request before the accept", "none")
 
@@ -155,7 +151,7 @@ def _identified(n: NodeBench, kind: m.Kind) -> None:
 def update_with_unknown_identity(n: NodeBench) -> None:
     """A mobility update with an identity that cannot be traced gets cause 9, unless the node
     asks for the IMSI."""
-    n.send(n.request("mobility", stranger(n)))
+    n.send(n.request("mobility", STRANGER))
     accept = n.maybe(m.RegisterAccept, n.patience)
     if accept is None:
         n.expect(m.RegisterReject, cause=GONE if n.identified else 9)
@@ -168,7 +164,7 @@ def update_with_unknown_identity(n: NodeBench) -> None:
 def identity_request_repeats(n: NodeBench) -> None:
     """An unanswered Identity Request is repeated 4 times, T3470 or T3570 apart, and no more."""
     n.attentive = False
-    n.send(n.request("initial", stranger(n)))
+    n.send(n.request("initial", STRANGER))
     n.expect(m.IdentityRequest)
     for _ in range(4):
         n.expect(m.IdentityRequest, after=n.timers.command)
@@ -270,14 +266,22 @@ def _detaching(n: NodeBench) -> None:
 # The periodic timer
 
 
-@case(c.PERIODIC, cores=WITH_LISTS, periodic=360)
+@case(c.UPDATE_ACCEPTED)
+def periodic_update_accepted(n: NodeBench) -> None:
+    """A periodic update of a registered UE is accepted."""
+    n.attach()
+    n.update(0, "periodic")
+
+
+@case(c.PERIODIC, cores=WITH_LISTS, periodic=360, any_timer=True)
 def periodic_timer_sent(n: NodeBench) -> None:
     """The accept of an attach has the periodic timer."""
     timer = n.attach().periodic
-    n.require(timer == 360, "a periodic timer of 360 s", timer)
+    n.require(timer is not None, "a periodic timer", "none")
+    n.require(n.periodic in (timer, None), f"a periodic timer of {n.periodic} s", timer)
 
 
-@case(c.ATTACH_ACCEPTED, cores=["4g"], periodic=10 * HOUR)
+@case(c.ATTACH_ACCEPTED, cores=["4g"], periodic=10 * HOUR, any_timer=True)
 def long_timer_only_if_announced(n: NodeBench) -> None:
     """T3412 extended goes only to a UE that announced support for it."""
     for timer in (n.attach().periodic, n.update(n.far).periodic):

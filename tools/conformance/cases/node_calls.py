@@ -4,7 +4,7 @@ from protocol import messages as m
 from protocol import records as r
 from tools.conformance import catalogue as c
 from tools.conformance.bench import HOUR, show
-from tools.conformance.cases.node import GONE, stranger
+from tools.conformance.cases.node import GONE, STRANGER
 from tools.conformance.catalogue import WITH_LISTS, case
 from tools.conformance.node_bench import NodeBench
 from tools.conformance.outcomes import Moot, NotRun
@@ -29,7 +29,7 @@ def page_other_cell(n: NodeBench) -> None:
 def page_whole_list(n: NodeBench) -> None:
     """A UE that moved to another area of its list is found."""
     n.attach()
-    others = {tai.tac for tai in n.areas if tai.plmn == n.plmn} - {n.tacs[0]}
+    others = {tai.tac for tai in n.areas if tai.plmn == m.HOME_PLMN} - {n.tacs[0]}
     if not others:
         raise Moot("the list has one area")
     if not others & set(n.tacs):
@@ -56,19 +56,20 @@ def no_page_while_connected(n: NodeBench) -> None:
 
 @case(c.PAGING, "paging")
 def update_during_paging(n: NodeBench) -> None:
-    """An update that crosses a page is accepted, and ends that paging. The node connects the
-    call, or pages anew."""
+    """An update that crosses a page is accepted, and ends that paging. Any later page
+    reaches the new area."""
     _being_paged(n)
     n.send(n.request("mobility"), cell=n.far)
     n.complete(n.expect(m.RegisterAccept))
-    if not n.connected:
+    if not n.connects(n.grace):
         n.rest()
-        n.paged_in(n.cell)
-        n.answer()
+        if n.stirs():
+            n.paged_in(n.cell)
+            n.answer()
     n.quiet(60)
 
 
-@case(c.DETACH, "paging detach")
+@case({**c.PAGING, "2g": c.DETACH["2g"]}, "paging detach")
 def detach_during_paging(n: NodeBench) -> None:
     """A detach ends the paging."""
     _being_paged(n)
@@ -93,7 +94,7 @@ def outgoing_call(n: NodeBench) -> None:
 @case(c.UNKNOWN_IN_SERVICE, "rejects")
 def service_with_unknown_identity(n: NodeBench) -> None:
     """A service request from an unknown UE is rejected; in 4G and 5G with cause 9 or 10."""
-    n.identity = stranger(n)
+    n.identity = STRANGER
     n.send(m.ServiceRequest(False, n.identity))
     cause = n.expect(m.ServiceReject).cause
     n.require(cause in GONE or n.core == "2g", f"cause {show(GONE)}", cause)

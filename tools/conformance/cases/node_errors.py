@@ -35,13 +35,15 @@ def too_short(n: NodeBench) -> None:
 
 
 def _amid_attach(n: NodeBench, message: m.Message | bytes, may_object: bool = False) -> None:
-    """Between the accept and its Complete there is sure to be a connection."""
+    """Between the accept and its Complete there is a connection, on which it is sent."""
     n.send(n.request("initial"))
     accept = n.expect(m.RegisterAccept)
+    linked = n.linked
     n.send(message)
     if may_object:
         n.maybe(m.Status)
-    n.quiet(1)
+    n.quiet(2)
+    n.require(n.linked or not linked, "the attach to go on", "the release of the connection")
     n.complete(accept)
     n.rest()
     n.update(0, "periodic")

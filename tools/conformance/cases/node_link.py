@@ -78,6 +78,21 @@ def call_during_paging(n: HostBench) -> None:
     n.call()
 
 
+@case(NODE, "paging")
+def call_survives_update(n: HostBench) -> None:
+    """If an update crosses a page, the node connects the call or pages anew."""
+    n.attach()
+    n.call()
+    n.expect(r.Page)
+    n.ignore(r.Page, 0)
+    n.send(n.request("mobility"), cell=n.far)
+    n.complete(n.expect(m.RegisterAccept))
+    if not n.connects(0):
+        n.rest()
+        n.paged_in(n.cell)
+        n.answer()
+
+
 @case(NODE)
 def unknown_cell(n: HostBench) -> None:
     """A request from a cell that the network lacks is not accepted, and the node goes on."""
