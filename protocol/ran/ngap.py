@@ -137,7 +137,7 @@ _FIELDS = {
         "Connections", "connections", _CONNECTIONS, get=lambda message: message.connections or None
     ),
     112: Field("UE context request", "context_request", Enumerated("requested ...")),
-    114: shared.id_pair("UE NGAP ids", Choice(Sequence(_CORE_ID, _RAN_ID), _CORE_ID, None)),
+    114: shared.id_pair("UE NGAP ids", Choice(Sequence(_CORE_ID, _RAN_ID), _CORE_ID, None), 5, 4),
     115: Tailed("UE paging identity", _PAGED, 7),
     117: CAPABILITY,
     119: Field(

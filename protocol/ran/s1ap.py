@@ -176,7 +176,9 @@ _FIELDS = {
         get=lambda message: message.connections or None,
     ),
     96: Tailed("S-TMSI", _S_TMSI, 6),
-    99: shared.id_pair("UE S1AP ids", Choice(Sequence(_CORE_ID, _RAN_ID), _CORE_ID, added=())),
+    99: shared.id_pair(
+        "UE S1AP ids", Choice(Sequence(_CORE_ID, _RAN_ID), _CORE_ID, added=()), 4, 3
+    ),
     100: Field("E-UTRAN CGI", "cell", _CELL),
     105: Field("Served GUMMEIs", "nodes", _NODES, (NodeId(),)),
     107: Field(

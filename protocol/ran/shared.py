@@ -91,12 +91,23 @@ def together(first: str, second: str) -> Callable[[Message], Any]:
     return get
 
 
-def id_pair(name: str, choice: Choice) -> Field:
-    """Both ids of a connection, or the core's alone."""
+def id_pair(name: str, choice: Choice, core_octets: int, ran_octets: int) -> Field:
+    """Both ids of a connection, or the core's alone. Each has up to so many octets."""
     shape = choice.mapped(
         lambda v: (v[1], None) if v[0] else v[1], lambda v: (1, v[0]) if v[1] is None else (0, v)
     )
-    return Direct(name, "core_id ran_id", shape.encode, shape.decode, together("core_id", "ran_id"))
+    # The usual form: four bits of 0, then each id behind the count of its octets, less one.
+    shift = 4 - (core_octets - 1).bit_length()
+    firsts = {size << shift: size + 2 for size in range(core_octets)}
+    seconds = {size << 6: size + 2 for size in range(ran_octets)}
+
+    def decode(data: bytes) -> Any:
+        at = firsts.get(data[0], 0) if data else 0
+        if 0 < at < len(data) and seconds.get(data[at]) == len(data) - at:
+            return int.from_bytes(data[1:at]), int.from_bytes(data[at + 1 :])
+        return shape.decode(data)
+
+    return Direct(name, "core_id ran_id", shape.encode, decode, together("core_id", "ran_id"))
 
 
 def _next_hop_in(data: bytes) -> tuple[int, bytes]:

@@ -37,12 +37,14 @@ def measure(
 ) -> None:
     """Count the signalling in a capture of S1AP or NGAP."""
     from tools.measure import job, tables
+    from tools.runner.work import collect_rarely
     from tools.scenarios.values import parse_duration
 
     try:
         seconds = parse_duration(ping_pong, "--ping-pong")
     except ValueError as error:
         raise InputError(str(error)) from None
+    collect_rarely()
     with progress_bar() as progress:
         result = job.measure(
             capture,

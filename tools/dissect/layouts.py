@@ -49,32 +49,38 @@ class Layout:
 
     def split(self, data: bytes, at: int) -> Iterator[Part]:
         """The elements from `at` on. Raises DecodeError if a mandatory one is cut short."""
-        length = len(data)
-        for name, size in self.mandatory:
-            start = at if size > 0 else at - size
-            end = start + (size if size > 0 else int.from_bytes(data[at:start]))
-            if end > length:
-                raise DecodeError(f"{self.name}: {name} is cut short")
-            yield Part(name, data[at:end], data[start:end])
-            at = end
-        while at < length:
-            iei = data[at]
-            name, size = self.optional.get(iei) or self._unknown(iei)
-            if size == HALF:
-                yield Part(name, data[at : at + 1], (iei & 15).to_bytes())
-                at += 1
-                continue
-            start = at + 1 if size >= 0 else at + 1 - size
-            end = start + (size if size >= 0 else int.from_bytes(data[at + 1 : start]))
-            yield Part(name, data[at:end], data[start:end] if end <= length else None)
+        for name, start, end in self._spans(data, at):
+            if start < at:
+                value: bytes | None = (data[at] & 15).to_bytes()
+            else:
+                value = data[start:end] if end <= len(data) else None
+            yield Part(name, data[at:end], value)
             at = end
 
     def values(self, data: bytes, at: int) -> dict[str, bytes]:
-        """The value of each whole element, by its name. Of repeats, the first counts."""
-        found: dict[str, bytes] = {}
-        for name, _, value in self.split(data, at):
-            if value:
-                found.setdefault(name, value)
+        """Those of whole octets, by the element's name. Of repeats, the first counts."""
+        length, spans = len(data), reversed(self._spans(data, at))
+        return {name: data[start:end] for name, start, end in spans if start >= 0 and end <= length}
+
+    def _spans(self, data: bytes, at: int) -> list[tuple[str, int, int]]:
+        """Each element's name, and where its value starts and ends. A half octet starts at -1."""
+        length, optional, found = len(data), self.optional, []
+        for name, size in self.mandatory:
+            start = at if size > 0 else at - size
+            at = start + (size if size > 0 else int.from_bytes(data[at:start]))
+            if at > length:
+                raise DecodeError(f"{self.name}: {name} is cut short")
+            found.append((name, start, at))
+        while at < length:
+            name, size = optional.get(data[at]) or self._unknown(data[at])
+            if size == HALF:
+                start, at = -1, at + 1
+            elif size >= 0:
+                start, at = at + 1, at + 1 + size
+            else:
+                start = at + 1 - size
+                at = start + int.from_bytes(data[at + 1 : start])
+            found.append((name, start, at))
         return found
 
     def fits(self, data: bytes, at: int) -> bool:

@@ -39,6 +39,7 @@ class Follower:
         self.signalling = Signalling(interface.name)
         self.sizes: Counter[tuple[bytes, int]] = Counter()
         self.padded = 0
+        self._page: tuple[bytes | None, Message] = None, Message("Paging")
         self._ues = Ues(watcher.retired)
         self.nas = Nas(interface.core, sims, self._ues, watcher)
         self._calls = Calls(watcher.call)
@@ -47,14 +48,12 @@ class Follower:
 
     def take(self, time: float, association: Association, node: bytes, pdu: bytes) -> None:
         """`node` is the receiver's address. Raises DecodeError, and then changes nothing."""
-        try:
-            message = self.interface.decode(pdu)
-        except DecodeError:  # OpenAirInterface's AMF has sent the rest of its buffer after a PDU.
-            message = self.interface.decode(pdu[: unsized(pdu, 3)[1]])
-            self.padded += 1
+        # A page goes to many sites in a row, as the same octets.
+        message = self._page[1] if pdu == self._page[0] else self._decode(pdu)
         self.sizes[pdu[:2], len(pdu)] += 1
         kind = message.kind
         if kind == "Paging":
+            self._page = pdu, message
             self.signalling.single(time, "paging", len(pdu))
             if (identity := _identity(message.identity)) is not None:
                 self._calls.page(time, identity, self._ues.find(identity))
@@ -76,6 +75,14 @@ class Follower:
         self._calls.end_before(math.inf)
         self._connections.finish()
         self._ues.finish()
+
+    def _decode(self, pdu: bytes) -> Message:
+        try:
+            return self.interface.decode(pdu)
+        except DecodeError:  # OpenAirInterface's AMF has sent the rest of its buffer after a PDU.
+            message = self.interface.decode(pdu[: unsized(pdu, 3)[1]])
+            self.padded += 1
+            return message
 
     def _open(self, time: float, association: Association, node: bytes, message: Message) -> Leg:
         procedure, identity, paged = self.nas.opening(message.nas or b"")

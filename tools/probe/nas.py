@@ -71,11 +71,12 @@ class Nas:
         if layout is None:
             return "update" if kind in (2, 4) else "other", None, False
         procedure, identity, paged = _OPENS.get(layout.name, "other"), None, False
-        with suppress(DecodeError):
-            for name, _, value in layout.split(plain, self._plain_header):
-                if name in _OWN_IDENTITY and value:
-                    identity = self._identity_in(value)
-                    break
+        if len(layout.mandatory) > 1 and layout.mandatory[1].name in _OWN_IDENTITY:
+            at = self._plain_header + 1  # Its length follows the header and one octet of types.
+            start = at - layout.mandatory[1].size
+            if value := plain[start : start + int.from_bytes(plain[at:start])]:
+                identity = self._identity_in(value)
+        if len(plain) > 3:
             if layout.name == "RegistrationRequest" and self._cause(plain) == "initial":
                 procedure = "attach"
             paged = layout.name == "ServiceRequest" and plain[3] >> 4 == 2
@@ -107,8 +108,10 @@ class Nas:
             self.sizes[layout.name, len(data)] += 1
             if handler := self._handlers.get(layout.name):
                 self._now, self._tai = now, tai
-                with suppress(DecodeError):  # A real node would refuse it, and learn nothing.
+                try:  # noqa: SIM105 (`suppress` would take 3% of all the time)
                     handler(connection, data, plain, layout)
+                except DecodeError:
+                    pass  # A real node would refuse it, and learn nothing.
         else:
             self.sizes[headers.session_name(self._core, plain) or UNKNOWN, len(data)] += 1
 
@@ -142,9 +145,11 @@ class Nas:
         return "periodic" if request[2] & 7 == 3 else "mobility"
 
     def _request(self, connection: Connection, data: bytes, plain: bytes, layout: Layout) -> None:
-        ue, values = connection.ue, layout.values(plain, self._plain_header)
-        cause, old = self._cause(plain), ue.tai
+        if len(plain) <= self._plain_header:
+            return
+        ue, cause, old = connection.ue, self._cause(plain), connection.ue.tai
         if cause == "mobility":
+            values = layout.values(plain, self._plain_header)
             if inner := values.get("NAS message container"):
                 inner = self.listener.container(ue.keys, inner)
                 if inner[:3] == plain[:3]:

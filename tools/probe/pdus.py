@@ -22,8 +22,7 @@ _BY_NAME = {each.name.encode(): each for each in INTERFACES.values()}
 _BY_PORT = {each.port: each for each in INTERFACES.values()}
 # Some stacks send the payload protocol in the wrong byte order.
 _BY_PPID = {each.ppid << shift: each for each in INTERFACES.values() for shift in (0, 24)}
-_CHUNK = struct.Struct(">BBH").unpack_from
-_NUMBERS = struct.Struct(">IHxxII").unpack_from
+_CHUNK = struct.Struct(">BBHI").unpack_from
 
 
 class Association:
@@ -101,17 +100,18 @@ class Pdus:
         self.sctp_packets += 1
         head, at, length = packet[:8], 12, len(packet)
         association = self._associations.get(ends + head) or self._associate(ends, head)
-        while at + 4 <= length:
-            kind, flags, size = _CHUNK(packet, at)
+        while at + 8 <= length:  # What is shorter holds no data.
+            kind, flags, size, tsn = _CHUNK(packet, at)
             end = at + size
             start = at + (16 if kind == _DATA else 20 if kind == _INTERLEAVED else 4)
             if not start <= end <= length:
                 self.skipped.broken += not cut
                 break
-            if kind in (_DATA, _INTERLEAVED):
+            if kind == _DATA or kind == _INTERLEAVED:
                 # The same tag, number and content. Addresses differ on another path or after NAT.
-                chunk = hash(head + packet[at + 4 : end]) << 8 ^ packet[at + 7]
-                if self._recent.repeats(time, chunk ^ association.number << 72):
+                # The number stands beside the hash, which has only 32 bits on some machines.
+                chunk = hash((association.number, head, packet[at + 4 : end]))
+                if self._recent.repeats(time, chunk << 32 | tsn):
                     self.skipped.retransmitted += association.interface is not None
                 else:
                     ppid, data = int.from_bytes(packet[start - 4 : start]), packet[start:end]
