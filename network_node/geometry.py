@@ -1,12 +1,16 @@
 """Rings and distances around a cell, for the policies that search outwards."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from statistics import median
+from typing import Any
 
 from protocol.adjacency import neighbours_of_areas
 from protocol.topology import Topology
+
+_MANY = 256
+_ROUNDING = 1e-9
 
 
 class Geometry:
@@ -24,9 +28,17 @@ class Geometry:
     def distance(self, one: int, other: int) -> float:
         return math.dist(self._at[one], self._at[other])
 
-    def within(self, centre: int, metres: float, cells: Iterable[int]) -> tuple[int, ...]:
+    def within(self, centre: int, metres: float, cells: Sequence[int]) -> tuple[int, ...]:
         at, here = self._at, self._at[centre]
-        return tuple(cell for cell in cells if math.dist(here, at[cell]) <= metres)
+        if len(cells) < max(_MANY, len(at) / 8):
+            return tuple(cell for cell in cells if math.dist(here, at[cell]) <= metres)
+        gaps = abs(self._points - self._points[centre])
+        near = set((gaps <= metres * (1 + _ROUNDING)).nonzero()[0].tolist())
+        # Those on the rim are measured as above, so that both ways agree to the last bit.
+        for cell in (abs(gaps - metres) <= metres * _ROUNDING).nonzero()[0].tolist():
+            if math.dist(here, at[cell]) > metres:
+                near.discard(cell)
+        return tuple(filter(near.__contains__, cells))
 
     def rings(self, centre: int) -> Iterator[list[int]]:
         """The cell, its neighbours, theirs, and so on."""
@@ -39,3 +51,9 @@ class Geometry:
     @cached_property
     def _adjacent(self) -> dict[int, tuple[int, ...]]:
         return neighbours_of_areas(self._at, range(len(self._at)))
+
+    @cached_property
+    def _points(self) -> Any:
+        import numpy as np
+
+        return np.array([complex(x, y) for x, y in self._at])

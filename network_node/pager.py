@@ -1,6 +1,7 @@
 """Searches for a UE in rounds, and counts what that costs."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -46,6 +47,7 @@ class Pager:
         self._by_site = lru_cache(kept)(self._group_by_site)
         self._reached = tuple if setup.units.are_cells else setup.units.reached
         self._receivers = topology.bscs if CORES[setup.core].circuit_switched else topology.sites
+        self._one_cell_each = len(set(self._receivers)) == len(topology)
         self._load_keys = [_LoadKeys(hour) for hour in range(24)]
 
     def begin(self, sub: Subscriber, now: float, seconds: float, service: str = "data") -> None:
@@ -116,10 +118,15 @@ class Pager:
 
         In 2G the message goes to a BSC instead.
         """
+        tac_of = self._topology.tacs
+        if self._one_cell_each:
+            areas: defaultdict[int, list[int]] = defaultdict(list)
+            for cell in cells:
+                areas[tac_of[cell]].append(cell)
+            return [((tac,), len(set(own)), tuple(own)) for tac, own in areas.items()]
         sites: dict[int, list[int]] = {}
         for cell in cells:
             sites.setdefault(self._receivers[cell], []).append(cell)
-        tac_of = self._topology.tacs
         groups: dict[Cells, list[list[int]]] = {}
         for members in sites.values():
             tacs = tuple(sorted({tac_of[cell] for cell in members}))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations, pairwise, product
 
 Point = tuple[float, float]
@@ -14,13 +15,19 @@ def neighbours_of_areas(
 
     Two areas are adjacent if they have cells on one spot, or on two spots that the Gabriel graph
     joins. That graph is connected, and lacks the long edges that Delaunay draws along the rim.
+    The result is shared between callers, so it must not be changed.
     """
+    return _neighbours(tuple((x, y) for x, y in positions), tuple(tacs))
+
+
+@lru_cache(8)  # The runs of a comparison ask again and again.
+def _neighbours(positions: tuple[Point, ...], tacs: tuple[int, ...]) -> dict[int, tuple[int, ...]]:
     areas_at: dict[Point, set[int]] = {}
     members: dict[int, list[Point]] = {}
     for (x, y), tac in zip(positions, tacs, strict=True):
         areas_at.setdefault((x, y), set()).add(tac)
         members.setdefault(tac, []).append((x, y))
-    spots = sorted(areas_at)
+    spots = tuple(sorted(areas_at))
 
     adjacent: dict[int, set[int]] = {tac: set() for tac in sorted(members)}
     for a, b in [*_gabriel_edges(spots), *((spot, spot) for spot in range(len(spots)))]:
@@ -42,7 +49,8 @@ def neighbours_of_areas(
     return {tac: nearest_first(tac) for tac in adjacent}
 
 
-def _gabriel_edges(spots: list[Point]) -> list[tuple[int, int]]:
+@lru_cache(1)
+def _gabriel_edges(spots: tuple[Point, ...]) -> list[tuple[int, int]]:
     """Pairs of distinct spots with no third in or on the circle that has them as its diameter."""
     if len(spots) < 3:
         return list(pairwise(range(len(spots))))

@@ -210,7 +210,7 @@ def test_tuning_tries_the_areas_that_auto_would_plan(tmp_path):
     tuner = Tuner(scenario, world)
     own = len(resolve(scenario, replace(world, areas_open=True)).world.topology.areas)
     assert own not in (1, 2, 4, 8, 16, 32, 40)
-    assert own in tuner.knobs(scenario)[-1].others
+    assert tuner.knobs(scenario)[0].centre == own
 
 
 def test_auto_plans_small_areas_unless_they_are_given(tmp_path):

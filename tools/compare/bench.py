@@ -6,32 +6,49 @@ from msgspec.structs import replace
 
 from network_node.schemes import DEFAULT, parse_scheme
 from optimizer.areas import plan_areas
+from optimizer.task import Task
+from tools.runner.pilot import pilot_task
 from tools.runner.planning import resolve, with_areas
 from tools.scenarios.plan import Plan, World
 from tools.scenarios.scenario import Scenario
 
 
 class Bench:
-    """Plans the areas once for each number and kind of them, since planning is slow."""
+    """Runs each pilot once, and plans the areas once for each number and kind of them.
 
-    def __init__(self, scenario: Scenario, world: World) -> None:
-        self.scenario, self.world = scenario, world
+    Its plans are those that `run` would make. A `rough` bench is for tuning: one pilot serves for
+    any areas, and no cost is predicted.
+    """
+
+    def __init__(self, scenario: Scenario, world: World, rough: bool = False) -> None:
+        self.scenario, self.world, self._rough = scenario, world, rough
         self._planned: dict[tuple[int | None, str], World] = {}
+        self._pilots: dict[object, Task] = {}
 
     def prepared(self, trial: Scenario) -> Plan:
         """`trial` is the bench's scenario with another scheme, timer or number of areas."""
-        return resolve(trial, self.world if trial.tables else self.areas(trial))
+        world = self.world if trial.tables else self.areas(trial)
+        return resolve(trial, world, self._pilot, predict=not self._rough)
 
     def areas(self, trial: Scenario) -> World:
         scheme = trial.scheme if wants_small_areas(trial) else DEFAULT
         if (trial.tas, scheme) not in self._planned:
             world = self.world
             if trial.tas and trial.tas != self.scenario.tas:
-                tacs = plan_areas(world.topology.positions, trial.tas, trial.seed)
-                world = dataclasses.replace(with_areas(world, tacs), areas_open=trial.tas > 1)
+                if not self._rough or trial.tas == 1:
+                    tacs = plan_areas(world.topology.positions, trial.tas, trial.seed)
+                    world = with_areas(world, tacs)
+                world = dataclasses.replace(world, areas_open=trial.tas > 1)
             plain = replace(self.scenario, scheme=scheme, tas=trial.tas)
-            self._planned[trial.tas, scheme] = resolve(plain, world).world
+            self._planned[trial.tas, scheme] = resolve(plain, world, self._pilot).world
         return self._planned[trial.tas, scheme]
+
+    def _pilot(self, plan: Plan) -> Task:
+        key = None if self._rough else (plan.world.topology.tacs, plan.scenario.periodic)
+        if key not in self._pilots:
+            piloted = Plan(self.scenario, self.world, plan.scheme) if self._rough else plan
+            self._pilots[key] = pilot_task(piloted)
+        return dataclasses.replace(self._pilots[key], topology=plan.world.topology)
 
 
 def wants_small_areas(scenario: Scenario) -> bool:

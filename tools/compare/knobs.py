@@ -1,7 +1,8 @@
 """The settings that tuning may turn, and the values that it may give them."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -14,46 +15,61 @@ Setting = dict[str, Any]
 
 
 class Knob(NamedTuple):
-    """The search goes from the default through `above`, then through `below`, nearest first.
-
-    It gives a side up once that gets worse. `others` have no order, and all are tried.
+    """The search tries `others`, which have no order. Then it follows `above`, and then `below`,
+    each for as long as it gets no worse. They lead away from `centre`, or else from the default.
     """
 
     key: str
     above: Sequence[Any] = ()
     below: Sequence[Any] = ()
     others: Sequence[Any] = ()
+    centre: Any = None
 
 
 _HOUR = 3600
-# A profile has no more attempts than the default, so none wins by taking longer.
-_CHAIN = (Knob("profile", others=("1/2/1/1",)), Knob("stay", others=("true",)))
-UPDATE = {
-    "movement": (Knob("moves", (4, 6, 9, 14, 20, 32, 64), (2, 1)),),
-    "distance": (Knob("cells", (3, 4, 6, 9, 14, 20, 32, 64), (1,)),),
-    "time": (Knob("periodic", [n * _HOUR for n in (2, 3, 6, 12, 24)], (1080, 360)),),
-    "pbs": (Knob("area", others=("true",)),),
+_UPDATE = {
+    # Under moves=1 the node always knows the cell, so that value stands apart.
+    "movement": Knob("moves", (4, 6, 9, 14, 20, 32, 64), (2,), others=(1,)),
+    "distance": Knob("cells", (3, 4, 6, 9, 14, 20, 32, 64), (1,)),
+    "time": Knob("periodic", [n * _HOUR for n in (2, 3, 6, 12, 24)], (1080, 360)),
+    "pbs": Knob("area", others=("true",)),
+    "etam": Knob("solver", others=("total",)),
 }
-PAGING = {
-    "selective": (Knob("rings", (2, 3, 5, 8, 13), (1,)),),
-    "profile": (Knob("recent", (8, 16, 32), (2,)),),
-    "markov": _CHAIN,
-    "knn": _CHAIN,
-    "lam": (Knob("algorithm", others=("3",)),),
-    "optimal": (Knob("prior", (16, 64), (1, 0.25)),),
+# No profile here has more attempts than the default, so none wins by taking longer.
+_PAGING = {
+    "selective": Knob("rings", (2, 4, 8, 16, 32)),
+    "pbs": Knob("width", (6, 12)),
+    "profile": Knob("recent", (8, 16, 32), (2,)),
+    "markov": Knob("profile", others=("1/2/1/1",)),
+    "knn": Knob("profile", others=("1/2/1/1",)),
+    "lam": Knob("algorithm", others=("3",)),
+    "optimal": Knob("prior", (16, 64), (1,)),
 }
 _WITHOUT_AREAS = ("movement", "distance", "time")
+# These do no better for having watched the UEs for longer.
+_FORGETFUL = (
+    *(*_WITHOUT_AREAS, "static", "neighbours", "mmlp", "learned"),
+    *("blanket", "last-cell", "selective", "velocity"),
+)
 
 
-def policy_knobs(scenario: Scenario) -> Iterator[Knob]:
-    """Of the update policy, then of the paging policy. What the user set stays as it is."""
+def policy_knobs(scenario: Scenario) -> list[Knob | None]:
+    """That of the update policy and that of the paging policy. What the user set stays as it is."""
     given = set(re.findall(r"[:,]\s*(\w+)\s*=", scenario.scheme))
     given |= {"cells"} if "metres" in given else set()
     given |= {"periodic"} if scenario.periodic else set()
+    given |= {"solver"} if scenario.tables else set()
     halves = parse_scheme(scenario.scheme, scenario.policies).halves
-    for half, knobs in zip(halves, (UPDATE, PAGING), strict=True):
-        if half.built_in:
-            yield from (knob for knob in knobs.get(half.name, ()) if knob.key not in given)
+    knobs = (
+        known.get(half.name) if half.built_in else None
+        for half, known in zip(halves, (_UPDATE, _PAGING), strict=True)
+    )
+    return [knob if knob and knob.key not in given else None for knob in knobs]
+
+
+def is_forgetful(scenario: Scenario) -> bool:
+    halves = parse_scheme(scenario.scheme, scenario.policies).halves
+    return all(half.built_in and half.name in _FORGETFUL for half in halves)
 
 
 def may_plan_areas(scenario: Scenario) -> bool:
@@ -63,14 +79,17 @@ def may_plan_areas(scenario: Scenario) -> bool:
 
 
 def area_knob(default: int, most: int, own: int | None = None) -> Knob:
-    """Powers of two, and one area for each cell. `own` is the number that the scheme would plan."""
+    """Powers of two, and one area for each cell. `own` is the number that the scheme would plan.
+
+    Otherwise the search starts between the default and the most, where the best usually lies.
+    """
     counts = sorted({most, *(2**power for power in range(most.bit_length()))})
-    centre = own or default
+    centre = own or min(counts, key=lambda count: abs(math.log(count**2 / default / most)))
     return Knob(
         "tas",
         [count for count in counts if count > centre * 1.2],
         [count for count in reversed(counts) if count < centre / 1.2],
-        [own] if own and own != default else [],
+        centre=centre,
     )
 
 

@@ -18,6 +18,7 @@ from tools.runner.making import make_tables
 from tools.runner.outputs import Outputs
 from tools.runner.pilot import pilot_task
 from tools.runner.planning import small_areas, with_areas
+from tools.runner.prediction import with_prediction
 from tools.runner.workers import open_workers
 from tools.scenarios.plan import Plan, update_price
 from tools.scenarios.scenario import Scenario
@@ -69,16 +70,19 @@ def optimize(
             else:
                 task = replace(task, topology=task.topology.regrouped(tacs))
         tables = make_tables(replace(task, budget=budget, progress=progress), scheme)
+        if state is None:
+            piloted, planned = Plan(scenario, world, scheme), bool(plan_areas or scenario.tas)
+            tables = with_prediction(tables, piloted, replace(task, budget=budget), planned)
         if state is None and any("ues" in section for section in tables.sections.values()):
             tables = msgspec.structs.replace(tables, names=tuple(world.workload.names))
         contents = (encode_tables(tables), as_json(tables), as_cells_file(task.topology))
         for file, content in zip(files, contents, strict=True):
             file.write(content)
     for name, section in tables.sections.items():
-        if "predicted" in section:
-            lines.append(
-                f"{name} predicts a cost of {section['predicted']['cost_per_day']:,.0f} a day."
-            )
+        if predicted := section.get("predicted"):
+            basis = "held-out UEs" if "ues" in predicted else "its own data, so too low"
+            cost = predicted["cost_per_day"]
+            lines.append(f"{name} predicts a cost of {cost:,.0f} a day, from {basis}.")
     lines.append(f"Tables {tables.version}, from {len(task.observations):,} observations: {out}")
     return tables, lines
 

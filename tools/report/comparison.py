@@ -121,7 +121,7 @@ def legend(result: Mapping[str, Any]) -> list[str]:
     if any("lower_bound" in run for run in runs):
         lines.append("Bound: no list scheme costs less on those areas, even knowing the future.")
     if any("predicted_cost" in run for run in runs):
-        lines.append("Predicted: from the warm-up, on UEs that the optimizer had not seen.")
+        lines.append("Predicted: from the warm-up, on UEs that were held out of the training.")
     return lines
 
 

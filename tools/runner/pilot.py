@@ -1,5 +1,7 @@
 """Runs the warm-up once under a plain scheme, to give the optimizer what a node would observe."""
 
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from functools import partial
 
 import msgspec
@@ -9,6 +11,7 @@ from network_node.registry import Subscriber
 from network_node.schemes import DEFAULT, parse_scheme
 from optimizer.task import Task
 from protocol.observations import Observation
+from tools.runner.observed import Observed
 from tools.runner.shard import Shard, split
 from tools.runner.workers import current_workers
 from tools.scenarios.plan import Plan
@@ -28,12 +31,10 @@ def pilot_task(plan: Plan, stop: float | None = None) -> Task:
     scenario = msgspec.structs.replace(
         plan.scenario, scheme=DEFAULT, report_cells=True, wire="plain"
     )
-    workers = current_workers()
-    parts = split(Plan(scenario, plan.world, parse_scheme(DEFAULT)), workers)
-    found = dict(workers.each(partial(_observe, own, ues, stop) for own, ues in parts))
+    piloted = Plan(scenario, plan.world, parse_scheme(DEFAULT))
     return Task(
         plan.world.topology,
-        [seen for index in range(len(parts)) for seen in found.pop(index)],
+        Observed(_spans(piloted, stop)),
         plan.world.workload.start,
         stop,
         scenario.seed,
@@ -45,8 +46,24 @@ def pilot_task(plan: Plan, stop: float | None = None) -> Task:
     )
 
 
-def _observe(plan: Plan, ues: range, stop: float) -> list[Observation]:
+def _spans(plan: Plan, stop: float) -> Iterator[list[Observation]]:
+    workers = current_workers()
+    starts = [partial(_observe, own, ues, stop) for own, ues in split(plan, workers)]
+    with closing(workers.in_step(starts)) as shards:
+        for found in shards:
+            if found[0] is None:
+                return
+            yield from filter(None, found)
+
+
+def _observe(
+    plan: Plan, ues: range, stop: float
+) -> Generator[list[Observation] | None, None, None]:
+    """A span's observations at a time, and then None."""
     shard, recorder = Shard(plan, ues, stop=stop), _Recorder()
     shard.node.observers.append(recorder)
-    shard.run_in_memory()
-    return sorted(recorder.seen, key=lambda seen: (seen.imsi, seen.time))
+    for _ in shard.steps():
+        yield recorder.seen
+        recorder.seen = []
+    del shard  # A worker may keep this generator for a while.
+    yield None

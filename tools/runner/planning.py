@@ -1,5 +1,6 @@
 """Resolves a scenario into a plan. Its tables and areas come from a file or from the warm-up."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +15,12 @@ from protocol.topology import is_area_code
 from tools.runner.loop import loops, with_loop
 from tools.runner.making import make_tables
 from tools.runner.pilot import pilot_task
+from tools.runner.prediction import with_prediction
 from tools.runner.workers import open_workers
 from tools.scenarios.plan import Plan, World
 from tools.scenarios.scenario import MAX_AREAS, Scenario
+
+Pilot = Callable[[Plan], Task]
 
 
 def draft(scenario: Scenario, world: World) -> Plan:
@@ -26,7 +30,10 @@ def draft(scenario: Scenario, world: World) -> Plan:
     return Plan(scenario, world, scheme)
 
 
-def resolve(scenario: Scenario, world: World) -> Plan:
+def resolve(
+    scenario: Scenario, world: World, pilot: Pilot = pilot_task, predict: bool = True
+) -> Plan:
+    """`pilot` may recall an earlier one. Without `predict`, the tables are made only once."""
     plan = draft(scenario, world)
     if scenario.tables:
         plan = with_file(plan, Path(scenario.tables))
@@ -35,9 +42,13 @@ def resolve(scenario: Scenario, world: World) -> Plan:
     plan = _with_warmup(plan, lacking)
     with open_workers(scenario.jobs, scenario.cluster):
         if plan.world.areas_open:
-            plan = _with_planned_areas(plan)
+            plan = _with_planned_areas(plan, pilot)
         if lacking:
-            plan = replace(plan, tables=make_tables(pilot_task(plan), plan.scheme).sections)
+            task = pilot(plan)
+            tables = make_tables(task, plan.scheme)
+            if predict:
+                tables = with_prediction(tables, plan, task, plan.world.areas_planned)
+            plan = replace(plan, tables=tables.sections)
     check_paging_unit(plan)
     return with_loop(plan) if loops(plan) else plan
 
@@ -61,7 +72,9 @@ def small_areas(scenario: Scenario, task: Task) -> list[int]:
 
 
 def with_areas(world: World, tacs: list[int]) -> World:
-    return replace(world, topology=world.topology.regrouped(tacs), areas_open=False)
+    return replace(
+        world, topology=world.topology.regrouped(tacs), areas_open=False, areas_planned=False
+    )
 
 
 def _with_warmup(plan: Plan, lacking: list[str]) -> Plan:
@@ -82,20 +95,20 @@ def _with_warmup(plan: Plan, lacking: list[str]) -> Plan:
     return replace(plan, scenario=msgspec.structs.replace(scenario, warmup=span / 2))
 
 
-def _with_planned_areas(plan: Plan) -> Plan:
+def _with_planned_areas(plan: Plan, pilot: Pilot) -> Plan:
     """With no warm-up the areas stay as position made them, unless the scheme wants small ones."""
     scenario, world, stop = plan.scenario, plan.world, plan.warmup_end
     small = plan.scheme.update_policy.small_areas and not scenario.keep_areas
     if small and (scenario.warmup or not scenario.tas):
         unseen = Task(world.topology, [], stop, stop, scenario.seed, cost=scenario.cost)
-        tacs = small_areas(scenario, pilot_task(plan) if scenario.warmup else unseen)
+        tacs = small_areas(scenario, pilot(plan) if scenario.warmup else unseen)
     elif scenario.warmup:
         from optimizer.borders import plan_for_demand
 
-        tacs = plan_for_demand(pilot_task(plan), scenario.tas).tacs
+        tacs = plan_for_demand(pilot(plan), scenario.tas).tacs
     else:
         return plan
-    return replace(plan, world=with_areas(world, tacs))
+    return replace(plan, world=replace(with_areas(world, tacs), areas_planned=True))
 
 
 def with_file(plan: Plan, path: Path) -> Plan:

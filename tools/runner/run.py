@@ -8,6 +8,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Any, cast
 
+from tools.runner.presence import predicted_cost
 from tools.runner.result import summarise
 from tools.runner.shard import Booking, Pooled, Step, Totals, run_shard, split
 from tools.runner.wire import Captured
@@ -38,9 +39,8 @@ def emulate(
     with open_workers(plan.scenario.jobs, plan.scenario.cluster) as workers:
         totals = _run_shards(workers, plan, log, progress, book, capture)
     result = summarise(plan, totals, time.perf_counter() - began)
-    if predicted := plan.tables.get(plan.scheme.update_policy.table or "", {}).get("predicted"):
-        days = (plan.world.workload.end - plan.warmup_end) / 86400
-        result["predicted_cost"] = round(predicted["cost_per_day"] * days)
+    if (predicted := predicted_cost(plan)) is not None:
+        result["predicted_cost"] = predicted
     return result
 
 

@@ -23,6 +23,7 @@ class World:
     areas_open: bool = False  # The tracking areas are ours, so a warm-up may improve them.
     selection: dict[str, Any] = field(default_factory=dict)  # What was taken from a cell list.
     warnings: list[str] = field(default_factory=list)  # The notes that a result must carry.
+    areas_planned: bool = False  # They were fitted to the warm-up.
 
 
 @dataclass(frozen=True)

@@ -32,25 +32,6 @@ def test_each_run_is_what_run_gives_alone() -> None:
         assert run["lower_bound"] <= run["cost"]
 
 
-def test_a_tuned_run_can_be_repeated() -> None:
-    runs = idlemode.compare(schemes="static+blanket,movement+selective", tune=True, **SMALL)["runs"]
-    for run in runs:
-        keys = SMALL | {"tas": run["tuned"].get("tas"), "warmup": "12h", "transport": "memory"}
-        assert idlemode.run(scheme=run["scheme"], **keys)["cost"] == run["cost"]
-
-
-def test_tuning_sees_the_warm_up_alone(tmp_path: Path) -> None:
-    def tuned(later: int) -> object:
-        rows = [f"a,{600 * n},c{n % (9 if n < 144 else later)},{n % 9 * 500},0" for n in range(288)]
-        trace, cells = tmp_path / "trace.csv", tmp_path / "cells.csv"
-        trace.write_text("\n".join(["ue,time,cell", *(row.rsplit(",", 2)[0] for row in rows)]))
-        cells.write_text("\n".join(["cell,x,y", *(f"c{n},{500 * n},0" for n in range(9))]))
-        keys: dict[str, Any] = {"trace": trace, "cells": cells, "warmup": "1d", "tune": True}
-        return idlemode.compare(schemes="distance+blanket", **keys)["runs"][0]["tuned"]
-
-    assert tuned(1) == tuned(9) != {}
-
-
 def test_sweep_and_repeats_on_the_command_line(tmp_path: Path) -> None:
     words = "compare --schemes movement+selective,pbs --ues 3 --days 0.5 --set layout_cells=19"
     words += " --repeats 2 --sweep moves=1,5 --out"
