@@ -13,7 +13,7 @@ from tools.readers.numeric import is_number
 from tools.readers.options import Options
 from tools.readers.recording import Recording
 from tools.readers.table import Table, skipped_note
-from tools.readers.times import read_durations, read_times, skip_bad_times
+from tools.readers.times import NO_DURATION, read_durations, read_times, skip_bad_times
 from tools.readers.window import Window
 from ue_agent.happenings import Happening
 
@@ -83,7 +83,7 @@ def calls_in(
 
 
 def _is_duration(text: str) -> bool:
-    return not text or (text[0] != "-" and is_number(text.replace(":", "")))
+    return text.casefold() in NO_DURATION or (text[0] != "-" and is_number(text.replace(":", "")))
 
 
 def _ways(table: Table) -> dict[str, int]:

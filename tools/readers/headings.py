@@ -131,7 +131,7 @@ def is_measure(heading: str) -> bool:
 
 def is_known(heading: str) -> bool:
     """Whether the heading says what its column holds, be it of use or not."""
-    own = words(heading)
+    own = words(heading) if len(heading) > 1 else []
     told = not _OTHER.isdisjoint(own) or not _REMARKS.isdisjoint(own) or is_measure(heading)
     return told or bool(meanings(heading).keys() - {"ue"})
 

@@ -10,7 +10,16 @@ from tools.readers.table import Table
 
 # What modems give for "unknown": Android's largest int and long, and all ones in 28, 32 or 36 bits.
 _UNKNOWN = {str(n) for n in (-1, 2**31 - 1, 2**63 - 1, 2**28 - 1, 2**32 - 1, 2**36 - 1)}
-_UNKNOWN |= {f"{text}.0" for text in _UNKNOWN} | {"-", "FFFFFFFF", "FFFFFFF", "7FFFFFFF"}
+# Data frames and spreadsheets write them their own way.
+_UNKNOWN |= {
+    spelling
+    for text in _UNKNOWN
+    for spelling in (
+        f"{text}.0",
+        *(f"{int(text):,}".replace(",", mark) for mark in ",. '\xa0\u202f"),
+    )
+}
+_UNKNOWN |= {"-", "FFFFFFFF", "FFFFFFF", "7FFFFFFF"}
 # These are unknown too, unless they are part of a numbering.
 _EDGES = {"0": "1", "65535": "65534", "FFFF": "FFFE"}
 
@@ -47,7 +56,9 @@ def drop_unknown(table: Table, listed: Collection[str] | None) -> None:
 
 def _mend_areas(table: Table, from_modem: bool, keep: bool) -> None:
     """A row that knows its cell but not its area has the area of that cell's other rows."""
-    unknown = _unknown_among(set(table.columns["ta"]), from_modem)
+    areas = set(table.columns["ta"])
+    unknown = _unknown_among(areas, from_modem)
+    unknown |= {area for area in areas if looks.blank(area) and (from_modem or len(area) > 2)}
     if not unknown:
         return
     rows = Counter(zip(table.columns["cell"], table.columns["ta"], strict=True))

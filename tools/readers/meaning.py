@@ -326,6 +326,8 @@ class _Reasoning:
                 raise self._several_people(before)
             named = [place for place in before if not self._is_row_label(place)]
         self._take("ue", named)
+        if named and stem(header[named[0]]) in TRIPS:
+            self._note(named[0], f"names the UEs; for one person's, give --columns ue={NONE}")
 
     def _is_row_label(self, place: int) -> bool:
         known = self.options.known.get("ue")

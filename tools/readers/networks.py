@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from functools import cache
+from functools import lru_cache
 from typing import Any
+from unicodedata import normalize
 
 from protocol.errors import InputError
 from tools.readers import looks
@@ -49,7 +50,7 @@ def choose_in_trace(table: Table, options: Options) -> None:
         table.notes.append(f"{table.path}: rows not of {operator} are left out: {left_out:,}")
 
 
-@cache
+@lru_cache(maxsize=4096)
 def _plmn(text: str) -> str:
     """`001-01`, `1-1` and `00101` are one network."""
     match = re.fullmatch(r"(\d{1,3})(?:\.0)?[-_/ ](\d{1,5})(?:\.0)?|(\d{3})(\d{2,3})", text)
@@ -87,8 +88,10 @@ def _choose_operator(table: Table, wanted: str | None, noun: str = "cell") -> st
     return found
 
 
+@lru_cache(maxsize=4096)
 def _radio(text: str) -> str:
-    return _RADIOS.get(text.upper(), text.upper())
+    name = re.sub(r"\W", "", normalize("NFKC", text)).upper()
+    return _RADIOS.get(name, name)
 
 
 def _choose_radio(table: Table, options: Options) -> str | None:
@@ -108,6 +111,8 @@ def _choose_radio(table: Table, options: Options) -> str | None:
             "--radio picks one"
         )
         return None
+    if odd := next((name for name in sizes if wanted in name and name != wanted), None):
+        table.notes.append(f"{table.path}: the radio {odd[:40]!r} is not taken for {wanted}")
     if wanted not in sizes:
         raise InputError(
             f"{table.path}: the network has no {wanted} cells, only {_sizes(sizes, 'cell')}; "

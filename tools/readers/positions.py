@@ -35,7 +35,7 @@ def settle_positions(table: Table, options: Options, of_cells: bool) -> None:
     if column := next((each for each in ("shape", *SHAPES) if each in table), None):
         _unpack(table, column, options, of_cells)
     elif "x" in table and "x" not in options.columns and _in_degrees(table, options, of_cells):
-        swap = max(map(abs, _numbers(table.columns["y"]))) > 90
+        swap = any(abs(number) > 90 for number in _numbers(table.columns["y"]))
         for axis, name in zip("xy", ("lat", "lon") if swap else ("lon", "lat"), strict=True):
             table.columns[name] = table.columns.pop(axis)
             table.headings[name] = table.headings.pop(axis)
@@ -94,6 +94,7 @@ def like_degrees(ranges: list[Position]) -> bool:
 
 
 def _vertices(text: str) -> list[tuple[str, str]]:
+    text = text.replace("\xa0", " ")
     if looks.pair(text):
         first, second = re.findall(_NUMBER, text)
         return [(first, second)]

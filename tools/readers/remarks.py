@@ -1,10 +1,13 @@
 """What the user is told of a trace: its size, and anything odd."""
 
+from collections.abc import Iterable
 from datetime import datetime
+from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from tools.readers.looks import MISSING
 from tools.readers.moves import count_ties
 from tools.readers.recording import Recording
 from tools.readers.records import Records
@@ -66,6 +69,19 @@ def oddities(rows: Recording, gap_off: float) -> list[str]:
             "it stays in the one that comes last in the file"
         )
     return notes
+
+
+def odd_names(names: Iterable[str], noun: str) -> list[str]:
+    """Ids are compared exactly, so tell of those that a slip may have made."""
+    notes: dict[str, str] = {}
+    firsts: dict[str, str] = {}
+    for name in names:
+        plain = normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
+        if (first := firsts.setdefault(plain, name)) != name:
+            notes.setdefault("alike", f"{first!r} and {name!r} are taken as different {noun}s")
+        if plain in MISSING:
+            notes.setdefault("missing", f"{name!r} is taken as the name of one {noun}")
+    return list(notes.values())
 
 
 def _longest_hole(rows: Records) -> tuple[float, float]:

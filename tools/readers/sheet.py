@@ -20,6 +20,7 @@ from tools.readers.text import Text
 
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 100
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 # OpenCelliD's files by country have no header.
 _OPENCELLID_ROW = re.compile(r"(GSM|UMTS|CDMA|LTE|NR|NBIOT)(,[\d.eE-]*){13}$", re.MULTILINE)
 _OPENCELLID = (
@@ -74,13 +75,19 @@ class Sheet:
             if line.strip(_DELIMITERS) and not line.startswith(("#", "sep=")):
                 table.notes.append(f"{text.path}, line {number}: skipped as a title")
         needed = max(places.values()) + 1
+        last: list[str] = []
         for numbers, rows in _rows(text, self.start, self.delimiter):
             if not _are_plain(rows, header):
                 numbered = zip(numbers, rows, strict=True)
                 numbers, rows = self._sift(table, numbered, needed, skip_bad_rows)
             table.lines.extend(numbers)
+            last = rows[-1] if rows else last
             for column, place in places.items():
                 columns[column].extend(map(str.strip, map(itemgetter(place), rows)))
+        for column, place in places.items():
+            word = last[place].strip() if last else ""
+            if _TOTAL.fullmatch(word) and table.columns[column].count(word) == 1:
+                table.leave_out(map(word.__eq__, table.columns[column]), "rows of totals")
         return table
 
     def _sift(
@@ -122,13 +129,13 @@ def open_sheet(text: Text, kind: str, options: Options) -> Sheet:
     given = set() if numbered else {key(name) for name in options.columns.values()}
     best: Split | None = None
     data: Split | None = None  # The first line that looks like a row.
-    best_score = (0, False, 0, 0, False)
+    best_score = (0, False, False, 0, 0, False)
     for split in _splits(lines):
         number, delimiter, fields = split
         if best and best_score[:2] == (2, True) and data and data[0] > best[0]:
             break
         is_data = looks.like_data(fields)
-        if is_data and len(fields) > 1 and _width_below(lines, split) != 1:
+        if is_data and len(fields) > 1 and _width_below(lines, split) != 1 and fields[0][:1] != "#":
             # Commas split decimal numbers too, so another delimiter of that line wins.
             rival = data is not None and data[:2] == (number, ",") and len(fields) > 2
             data = split if data is None or rival else data
@@ -136,13 +143,14 @@ def open_sheet(text: Text, kind: str, options: Options) -> Sheet:
         exact = grades.count(EXACT)
         named = exact * (exact > 1) if is_data else len(grades)
         agrees = _width_below(lines, split) >= len(fields)
-        score = (min(named, 2), agrees, exact, named, delimiter != " ")
+        wordy = not any(map(looks.number, fields))
+        score = (min(named, 2), agrees, wordy, exact, named, delimiter != " ")
         if best is None or score > best_score:
             best, best_score = split, score
     if best is None:
         raise InputError(f"{text.path}: no header in the first {_TITLE_LINES} lines")
     if best_score[0] < 2 and numbered and (kind == "trace" or not best_score[0]):
-        return _numbered(text, max(numbered.values()) + 1)
+        return _numbered(text, lines, max(numbered.values()) + 1)
     if data and (not best_score[0] or best_score[0] < 2 and best[0] >= data[0]):
         return _above(text, lines, data)
     if numbered and kind == "trace":
@@ -194,16 +202,25 @@ def _above(text: Text, lines: list[str], data: Split) -> Sheet:
     fields = _split(lines[above - 1], delimiter) if above else []
     if len(data[2]) <= len(fields) <= width and not any(map(looks.number, fields[1:])):
         return Sheet(text, above, delimiter, fields)
-    if fields and any(map(looks.number, fields)):  # A row that only looks less like data.
-        number = 1
+    # Rows that only look less like data are no titles.
+    number = next(n for n, line in enumerate(lines, 1) if _fills(line, delimiter, len(data[2])))
     return Sheet(text, number - 1, delimiter, _numbers(width), headed=False)
 
 
-def _numbered(text: Text, needed: int) -> Sheet:
-    first = next((line.strip() for line in text.lines() if line.strip() and line[0] != "#"), "")
-    for delimiter in "\t;|, ":
-        if (width := len(_split(first, delimiter, trim=False))) >= max(needed, 2):
-            return Sheet(text, 0, delimiter, _numbers(width), headed=False)
+def _fills(line: str, delimiter: str, width: int) -> bool:
+    return not line.startswith("#") and len(_split(line, delimiter)) >= width
+
+
+def _numbered(text: Text, lines: list[str], needed: int) -> Sheet:
+    first = next((line for line in lines if line.strip() and line[0] != "#"), "")
+    for number, line in enumerate(lines):
+        # A title is made of words, which spaces would make a row of.
+        for delimiter in "\t;|, " if line is first and looks.number(line[:1]) else "\t;|,":
+            if _fills(line, delimiter, max(needed, 2)):
+                width = len(_split(line, delimiter, trim=False))
+                return Sheet(text, number, delimiter, _numbers(width), headed=False)
+    if _fills(first, " ", needed):
+        return Sheet(text, 0, " ", _numbers(len(_split(first, " "))), headed=False)
     raise InputError(f"{text.path}: the first row has no column {needed}")
 
 

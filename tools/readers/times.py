@@ -1,17 +1,26 @@
 """Columns of times and durations, as seconds."""
 
 import re
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, tzinfo
 from fractions import Fraction
 from itertools import islice, pairwise, repeat
 from operator import add
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from protocol.errors import InputError
 from tools.readers import looks
 from tools.readers.column import Column
+from tools.readers.dates import (
+    CLOCK,
+    NOT_A_TIME,
+    PACKED_DAY,
+    by_pattern,
+    day_alone,
+    is_date,
+    iso_clock,
+    read_dates,
+    zone_named,
+)
 from tools.readers.headings import key
 from tools.readers.numeric import is_number, read_numbers
 from tools.readers.options import DURATION_UNITS, SECONDS_IN, unit_of
@@ -20,19 +29,10 @@ from tools.readers.table import SKIP_HINT, Table
 # Since 1970, the years 1985 to 2128 in these units. No trace in seconds gets that far.
 _EPOCH_UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _EPOCH_RANGE = (5e8, 5e9)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _COMPACT = re.compile(r"(19|20)\d{10}(\d\d(\.\d+|\d{3})?)?")  # To the minute, second or below.
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
-_DAY = re.compile(r"(\w{1,9})([-/. ]) ?(\w{1,9}?)[-/., ] ?(\d{4}|\d\d?)(?:[T_,\s]+(.*))?")
-_PACKED_DAY = re.compile(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d")
-# As C and Twitter write it: Tue Apr 03 18:00:09 +0000 2012.
-_YEAR_LAST = re.compile(r"(?:[A-Z]{3},? )?([A-Z]{3}) +(\d\d?) (\d\d:.*) (\d{4})")
 _SERIAL_START = datetime(1899, 12, 30)
-_CLOCK = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([AP]M)?\s*(Z|[+-][\d:]+)?")
-_ORDERS = "give --set time_format=dmy or --set time_format=mdy"
-_NOT_A_TIME = (
-    "is neither finite seconds nor a date such as 2024-03-01 08:30:00; see the key time_format"
-)
+NO_DURATION = ("", "-", "na", "n/a", "null", "none", "\\n")
 
 
 def read_times(table: Table, timezone: str, form: str | None = None) -> Column[float]:
@@ -40,14 +40,17 @@ def read_times(table: Table, timezone: str, form: str | None = None) -> Column[f
 
     `form` is the key `time_format`. The points of a line come later than its start.
     """
-    times = _read_moments(table, _zone(timezone), form)
+    times = _read_moments(table, zone_named(timezone), form)
     if "delay" in table:
         return Column(map(add, times, map(float, table.columns["delay"])))
     if "share" in table:
         last = table.copy()
         last.columns["time"] = table.filled("end")
         rows = zip(
-            times, _read_moments(last, _zone(timezone), form), table.columns["share"], strict=True
+            times,
+            _read_moments(last, zone_named(timezone), form),
+            table.columns["share"],
+            strict=True,
         )
         return Column(start + (end - start) * float(share) for start, end, share in rows)
     return times
@@ -62,24 +65,24 @@ def _read_moments(table: Table, zone: tzinfo, form: str | None) -> Column[float]
     if "date" in table and not unit and _are_packed(table.columns["date"], values):
         days = zip(table.columns["date"], values, strict=True)
         values = Column(_spread(f"{day}{clock:0>6}") for day, clock in days)
-    elif _CLOCK.fullmatch(values[0].upper()):
+    elif CLOCK.fullmatch(values[0].upper()):
         if "date" not in table:
             return _times_of_day(table)
         days = zip(table.filled("date"), values, strict=True)
-        values = Column(f"{_day_alone(day)} {clock}" for day, clock in days)
+        values = Column(f"{day_alone(day)} {clock}" for day, clock in days)
         table.columns["time"] = values
-    elif form and "%" in form and _by_pattern(values[0], form):
+    elif form and "%" in form and by_pattern(values[0], form):
         pass
     elif _COMPACT.fullmatch(values[0]) and not unit:
         values = Column(map(_spread, values))
-    elif "date" in heading and not unit and all(map(_PACKED_DAY.fullmatch, values)):
-        values = Column(map(_day_alone, values))
+    elif "date" in heading and not unit and all(map(PACKED_DAY.fullmatch, values)):
+        values = Column(map(day_alone, values))
     elif is_number(values[0]):
         return _read_counts(table, zone, form, unit)
     else:
         table.drop("date")
     table.units["time"] = f"dates, in {zone} unless they name a zone"
-    return Column(_read_dates(table, values, zone, form))
+    return Column(read_dates(table, values, zone, form))
 
 
 def _read_counts(
@@ -95,7 +98,7 @@ def _read_counts(
                 numbers.index(high if low > 0 else low), "time", "is no day number"
             )
         moments = (_SERIAL_START + timedelta(seconds=round(n * 86400, 3)) for n in numbers)
-        return Column(_read_dates(table, Column(map(str, moments)), zone, None))
+        return Column(read_dates(table, Column(map(str, moments)), zone, None))
     table.units["time"] = "seconds"
     if unit:
         table.units["time"] = f"units of {float(unit):g} s"
@@ -156,7 +159,7 @@ def _add_days(
     if numbered:
         return Column(int(day) * 86400 + time for day, time in zip(days, times, strict=True))
     table.columns["time"] = days
-    starts = _read_dates(table, Column(map(_day_alone, days)), zone, form)
+    starts = read_dates(table, Column(map(day_alone, days)), zone, form)
     return Column(map(add, starts, times))
 
 
@@ -167,9 +170,9 @@ def _times_of_day(table: Table) -> Column[float]:
     ues = table.columns.get("ue") or repeat("")
     for row, (ue, text) in enumerate(zip(ues, table.columns["time"], strict=False)):
         try:
-            time = datetime.fromisoformat(f"1970-01-01T{_iso_clock(text.upper())}")
+            time = datetime.fromisoformat(f"1970-01-01T{iso_clock(text.upper())}")
         except ValueError:
-            raise table.bad_value(row, "time", _NOT_A_TIME) from None
+            raise table.bad_value(row, "time", NOT_A_TIME) from None
         seconds = time.replace(tzinfo=time.tzinfo or UTC).timestamp()
         if text.count(":") < 2 or latest.get(ue, 0) - seconds > 20 * 3600:
             raise table.bad_value(row, "time", "has no date; give --columns date=NAME")
@@ -179,20 +182,6 @@ def _times_of_day(table: Table) -> Column[float]:
     return times
 
 
-def _day_alone(text: str) -> str:
-    """A spreadsheet gives a date the time 0:00."""
-    if _PACKED_DAY.fullmatch(text):
-        return f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    return text.removesuffix(" 00:00:00")
-
-
-def _by_pattern(text: str, form: str) -> datetime | None:
-    try:
-        return datetime.strptime(text, form)
-    except (ValueError, re.error):
-        return None
-
-
 def _scaled(numbers: Column[float], unit: Fraction) -> Column[float]:
     above, below = unit.as_integer_ratio()
     return Column(number * above / below for number in numbers)
@@ -200,27 +189,6 @@ def _scaled(numbers: Column[float], unit: Fraction) -> Column[float]:
 
 def _spread(compact: str) -> str:
     return f"{compact[:8]}T{compact[8:14]}.{compact[14:].lstrip('.')}".rstrip(".")
-
-
-def _read_dates(
-    table: Table, values: Column[str], zone: tzinfo, form: str | None
-) -> Iterator[float]:
-    pattern = form if form and "%" in form and _by_pattern(values[0], form) else None
-    day_first = form != "mdy" and (
-        form == "dmy" or bool(pattern) or _day_comes_first(table, values)
-    )
-    for row, value in enumerate(values):
-        try:
-            moment = datetime.strptime(value, pattern) if pattern else _parse_date(value, day_first)
-        except ValueError:
-            cause = "is a number, but the rows above hold dates" if is_number(value) else None
-            raise table.bad_value(row, "time", cause or _NOT_A_TIME) from None
-        if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=zone)
-            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-                cause = f"is skipped or repeated as clocks change in {zone}; add its UTC offset"
-                raise table.bad_value(row, "time", cause)
-        yield moment.timestamp()
 
 
 def _are_packed(days: Column[str], clocks: Column[str]) -> bool:
@@ -234,8 +202,8 @@ def _are_packed(days: Column[str], clocks: Column[str]) -> bool:
 def skip_bad_times(table: Table, form: str | None = None) -> None:
     """Most rows decide whether the column holds numbers or dates."""
     values = table.columns["time"]
-    if form and "%" in form and any(_by_pattern(text, form) for text in islice(values, 100)):
-        table.skip_unless("time", (bool(_by_pattern(text, form)) for text in values))
+    if form and "%" in form and any(by_pattern(text, form) for text in islice(values, 100)):
+        table.skip_unless("time", (bool(by_pattern(text, form)) for text in values))
         return
     numbers = Column(map(is_number, values))
     if 2 * sum(numbers) > len(values):
@@ -243,18 +211,9 @@ def skip_bad_times(table: Table, form: str | None = None) -> None:
         return
     pairs = zip(table.columns.get("date") or repeat("1970-01-01"), values, strict=False)
     values = Column(
-        f"{_day_alone(day)} {text}" if _CLOCK.fullmatch(text.upper()) else text
-        for day, text in pairs
+        f"{day_alone(day)} {text}" if CLOCK.fullmatch(text.upper()) else text for day, text in pairs
     )
-    table.skip_unless("time", (_is_date(text, True) or _is_date(text, False) for text in values))
-
-
-def _is_date(text: str, day_first: bool) -> bool:
-    try:
-        _parse_date(text, day_first)
-    except ValueError:
-        return False
-    return True
+    table.skip_unless("time", (is_date(text, True) or is_date(text, False) for text in values))
 
 
 def read_bound(option: str, text: str, timezone: str, first: float) -> float:
@@ -274,7 +233,8 @@ def read_durations(table: Table) -> Column[float]:
     unit = table.unit("duration")
     table.units["duration"] = unit if unit in SECONDS_IN else "seconds"
     table.columns["duration"] = Column(
-        "0" if not value or _DURATION.fullmatch(value) else value for value in values
+        "0" if value.casefold() in NO_DURATION or _DURATION.fullmatch(value) else value
+        for value in values
     )
     durations = Column(
         int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3]) if clock else seconds
@@ -294,71 +254,3 @@ def _read_seconds(table: Table, column: str) -> Column[float]:
         return numbers
     table.notes.append(f"{table.path}: {table.headings[column]!r} is read as {unit}")
     return _scaled(numbers, SECONDS_IN[unit])
-
-
-def _zone(name: str) -> tzinfo:
-    if name.upper() == "UTC":
-        return UTC
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"unknown time zone {name!r}; give a name such as Asia/Shanghai") from None
-
-
-def _day_comes_first(table: Table, values: Column[str]) -> bool:
-    """Whether 01/02/2024 is in February. Some row must settle it, or the file is refused."""
-    doubtful = None
-    for row, value in enumerate(values):
-        date = _DAY.fullmatch(value)
-        if not date or len(date[1]) > 2 or not (date[1] + date[3]).isdecimal():
-            continue
-        if len(date[4]) < 4:
-            raise table.bad_value(row, "time", f"has an ambiguous year; {_ORDERS}")
-        first, second = int(date[1]), int(date[3])
-        if first > 12 or second > 12:
-            return first > 12
-        if first != second and doubtful is None:
-            doubtful = row
-    if doubtful is not None:
-        cause = f"is ambiguous: day/month or month/day? Write it as YYYY-MM-DD, or {_ORDERS}"
-        raise table.bad_value(doubtful, "time", cause)
-    return True
-
-
-def _parse_date(text: str, day_first: bool) -> datetime:
-    if text.replace(".", "").isdecimal() and is_number(text):
-        raise ValueError(text)  # fromisoformat would take some numbers for dates.
-    try:
-        if text[13:14] == "." and text[10] in "T_ ":  # It would take 08.30 for a part of a second.
-            raise ValueError(text)
-        return datetime.fromisoformat(text)
-    except ValueError:
-        text = re.sub(r"\s*(UTC|GMT)(?=[+-])", "", text.upper())
-        if late := _YEAR_LAST.fullmatch(text):
-            text = late.expand(r"\1 \2 \4 \3")
-        date = _DAY.fullmatch(re.sub(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ", "", text))
-        if not date:
-            raise
-    first, _, second, last, clock = date.groups()
-    if len(first) == 4 and first.isdecimal():
-        year, month, day = first, second, last
-    elif second.isalpha() or (day_first and not first.isalpha()):
-        day, month, year = first, second, last
-    else:
-        month, day, year = first, second, last
-    if len(year) == 2 and month.isdecimal():  # Only under a given order.
-        year = ("19" if year >= "69" else "20") + year
-    if month.isalpha():
-        month = str(_MONTHS.index(month[:3].lower()) + 1)
-    return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{_iso_clock(clock or '0:00')}")
-
-
-def _iso_clock(text: str) -> str:
-    text = re.sub(r"^(\d\d?)([.-])(\d\d)\2(\d\d)", r"\1:\3:\4", text)
-    clock = _CLOCK.fullmatch(re.sub(r"^(\d\d?)\.", r"\1:", re.sub("UTC|GMT", "Z", text)))
-    if not clock or (clock[3] and int(clock[1]) > 12):
-        raise ValueError(text)
-    hour = int(clock[1])
-    if clock[3]:
-        hour = hour % 12 + (12 if clock[3] == "PM" else 0)
-    return f"{hour:02}{clock[2]}{clock[4] or ''}"

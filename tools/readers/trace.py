@@ -27,7 +27,7 @@ from tools.readers.positions import (
     without_fix,
 )
 from tools.readers.recording import Recording
-from tools.readers.remarks import cell_counts, counted, oddities, span
+from tools.readers.remarks import cell_counts, counted, odd_names, oddities, span
 from tools.readers.serving import serve
 from tools.readers.table import SKIP_HINT, Table, skipped_note
 from tools.readers.times import read_bound, read_times, skip_bad_times
@@ -110,7 +110,10 @@ def read_trace(
     notes = (
         (table.notes if table else []) + notes + skipped_note(source.skipped, source.first_fault)
     )
-    notes += [f"{path}: {odd}" for odd in oddities(rows, options.gap_off)]
+    odd = oddities(rows, options.gap_off) + odd_names(rows.names, "UE")
+    if of_cells and "cell" not in options.known:
+        odd += odd_names(cells.names, "cell") + odd_names(cells.areas or (), "area")
+    notes += [f"{path}: {each}" for each in odd]
     moves, gaps = tidy(rows, options.gap_off, only_changes=not of_cells)
     if options.gap_off:
         notes.append(f"Gaps taken as switched off: {gaps:,}.")
@@ -182,6 +185,9 @@ def _look_up(table: Table, cells: Cells, named: bool = False) -> Column[int]:
     """Each row's cell: by its id with its site or area, or else, and if `named`, by its id."""
     pairs = enumerate(zip(cells.areas or (), cells.names, strict=False))
     indexes = {f"{area}-{name}": index for index, (area, name) in pairs}
+    if not named:  # Data frames write a column of integers as 7.0.
+        for index, name in enumerate(cells.names):
+            indexes[name[:-2] if name.endswith(".0") else f"{name}.0"] = index
     indexes.update((name, index) for index, name in enumerate(cells.names))
     names = table.columns["cell"]
     found = Column(map(indexes.get, names, repeat(_UNKNOWN)))

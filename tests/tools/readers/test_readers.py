@@ -17,16 +17,6 @@ HANGZHOU = SHARED / "data" / "hangzhou"
 TRACE = "ue,time,cell\nJosé,10.5,Zürich\nJosé,2,Genève\nNA,3,Genève\n"
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(content):
-        path = tmp_path / "input.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
 SAVED_FORMS = {
     "clean": TRACE,
     **{name: TRACE.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},

@@ -22,17 +22,6 @@ PAIR = Cells(["west", "east"], None, [(0, 0), (1000, 0)])
 MOVE = Happening.MOVE
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="input"):
-        path = tmp_path / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
 def build(**options):
     return build_world(load_scenario(None, options, []))
 
