@@ -65,7 +65,7 @@ def read_cells(path: Path, options: Options | None = None) -> Cells:
             raise InputError(f"{path}: no cells but bad ones, such as {table.first_fault}")
     identities = table.columns["cell"]
     name_cells(table)
-    cells = describe_cells(table, list(dict.fromkeys(table.filled("cell"))), options.core)
+    cells = describe_cells(table, list(table.filled("cell").distinct()), options.core)
     if cells.sites is None and "radio" in table and "mcc" in table:
         rows = zip(table.columns["cell"], table.columns["radio"], identities, strict=True)
         enbs = {n: int(i) >> 8 if r == "LTE" and i.isdecimal() else n for n, r, i in rows}

@@ -1,7 +1,7 @@
 """A list of plain values that may be larger than memory."""
 
 import marshal
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, KeysView
 from itertools import chain, islice
 from operator import countOf, indexOf
 from typing import Generic, TypeVar
@@ -20,6 +20,7 @@ class Column(Generic[T]):
         self._full = scratch.Scratch()
         self._stored = 0
         self._last: list[T] = []
+        self._distinct: tuple[int, dict[T, None]] = (0, {})  # At that length.
         self.extend(values)
 
     def append(self, value: T) -> None:
@@ -34,6 +35,12 @@ class Column(Generic[T]):
             if len(self._last) < scratch.CHUNK:
                 return
             self._store()
+
+    def distinct(self) -> KeysView[T]:
+        """In order of appearance. They stay in memory, so this is for names and not for times."""
+        if self._distinct[0] != len(self):
+            self._distinct = len(self), dict.fromkeys(self)
+        return self._distinct[1].keys()
 
     def index(self, value: T) -> int:
         return indexOf(self, value)

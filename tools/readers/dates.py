@@ -37,7 +37,7 @@ def read_dates(
             raise table.bad_value(row, "time", cause or NOT_A_TIME) from None
         if moment.tzinfo is None:
             moment = moment.replace(tzinfo=zone)
-            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            if zone is not UTC and moment.utcoffset() != moment.replace(fold=1).utcoffset():
                 cause = f"is skipped or repeated as clocks change in {zone}; add its UTC offset"
                 raise table.bad_value(row, "time", cause)
         yield moment.timestamp()
@@ -78,6 +78,8 @@ def _day_comes_first(table: Table, values: Column[str]) -> bool:
     """Whether 01/02/2024 is in February. Some row must settle it, or the file is refused."""
     doubtful = None
     for row, value in enumerate(values):
+        if value[:3].isdecimal():  # The year comes first.
+            continue
         date = _DAY.fullmatch(value)
         if not date or len(date[1]) > 2 or not (date[1] + date[3]).isdecimal():
             continue
@@ -95,7 +97,7 @@ def _day_comes_first(table: Table, values: Column[str]) -> bool:
 
 
 def _parse_date(text: str, day_first: bool) -> datetime:
-    if text.replace(".", "").isdecimal() and is_number(text):
+    if ":" not in text and text.replace(".", "").isdecimal() and is_number(text):
         raise ValueError(text)  # fromisoformat would take some numbers for dates.
     try:
         if text[13:14] == "." and text[10] in "T_ ":  # It would take 08.30 for a part of a second.

@@ -39,7 +39,7 @@ def drop_unknown(table: Table, listed: Collection[str] | None) -> None:
         other = looks.TRUE if "neighb" in key(table.headings["serving"]) else looks.FALSE
         rows = map(looks.one_of(other), table.columns["serving"])
         table.leave_out(rows, "rows of neighbouring cells")
-    names = set(table.columns["cell"])
+    names = table.columns["cell"].distinct()
     from_modem = "mcc" in table or "ta" in table and not _is_ours(table, "ta")
     unknown = _unknown_among(names, from_modem)
     sectors = "site" in table and key(table.headings.get("cell", "")) not in WHOLE_IDS
@@ -56,7 +56,7 @@ def drop_unknown(table: Table, listed: Collection[str] | None) -> None:
 
 def _mend_areas(table: Table, from_modem: bool, keep: bool) -> None:
     """A row that knows its cell but not its area has the area of that cell's other rows."""
-    areas = set(table.columns["ta"])
+    areas = table.columns["ta"].distinct()
     unknown = _unknown_among(areas, from_modem)
     unknown |= {area for area in areas if looks.blank(area) and (from_modem or len(area) > 2)}
     if not unknown:

@@ -18,10 +18,10 @@ _SPELLINGS = {
 
 def read_numbers(table: Table, column: str) -> Column[float]:
     """Every value of the column, finite. One column has one decimal mark."""
-    values = table.filled(column)
     try:
-        numbers = Column(map(float, values))
+        numbers = Column(map(float, table.columns[column]))
     except ValueError:
+        table.filled(column)
         numbers = _read_local_numbers(table, column)
     else:
         _refuse_thousands_points(table, column)

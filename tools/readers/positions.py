@@ -213,10 +213,10 @@ def within(text: str, axis: str) -> bool:
 def read_axis(table: Table, axis: str) -> Column[float]:
     numbers = read_numbers(table, axis)
     if limit := _MOST_DEGREES.get(axis):
-        for row, number in enumerate(numbers):
-            if abs(number) > limit:
-                cause = f"is beyond {limit} degrees; are lon and lat swapped, or in metres (x,y)?"
-                raise table.bad_value(row, axis, cause)
+        if max(map(abs, numbers), default=0) > limit:
+            row = next(row for row, number in enumerate(numbers) if abs(number) > limit)
+            cause = f"is beyond {limit} degrees; are lon and lat swapped, or in metres (x,y)?"
+            raise table.bad_value(row, axis, cause)
     elif table.unit(axis) == "km":
         return Column(number * 1000 for number in numbers)
     return numbers

@@ -43,5 +43,5 @@ class Recording:
 
 def number_ues(ues: Column[str]) -> tuple[list[str], Iterator[int]]:
     """The distinct names, and each row's index among them."""
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(ues))}
+    numbers = {name: number for number, name in enumerate(ues.distinct())}
     return list(numbers), map(numbers.__getitem__, ues)

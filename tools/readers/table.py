@@ -11,6 +11,7 @@ from protocol.errors import InputError
 from tools.readers.column import Column
 from tools.readers.headings import UNIT, listed
 
+_NAMING = ("ue", "cell", "ta", "site", "bsc")
 SKIP_HINT = "--skip-bad-rows leaves such rows out"
 # In `time_of_day` the last word is no unit.
 _LAST_WORD = re.compile(
@@ -94,7 +95,7 @@ class Table:
     def filled(self, column: str) -> Column[str]:
         """The values of a column that may have no gaps."""
         values = self.columns[column]
-        if "" in values:
+        if "" in (values.distinct() if column in _NAMING else values):
             raise self.error(values.index(""), f"{column} is empty; {SKIP_HINT}")
         return values
 

@@ -204,12 +204,12 @@ def _cell_moves(
     ues, visited = table.filled("ue"), table.filled("cell")
     own = cells is None
     if cells is None:
-        for name in dict.fromkeys(visited):
+        for name in visited.distinct():
             if name.casefold() in looks.MISSING:
                 cause = f"marks a missing value; {SKIP_HINT}, or list that cell in a cells file"
                 raise table.bad_value(visited.index(name), "cell", cause)
         name_cells(table)
-        names = natural_order(table.columns["cell"])
+        names = natural_order(table.columns["cell"].distinct())
         cells = describe_cells(table, names, core, of_phones=not _of_towers(table))
     indexes = _look_up(table, cells, named=own)
     if _UNKNOWN in indexes:
