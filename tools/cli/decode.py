@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tools.cli.common import tell
+
 if TYPE_CHECKING:
     from tools.dissect.rows import Explanation
 
@@ -37,9 +39,14 @@ def decode(
 
     from tools.capture.explain import explain
     from tools.dissect.pasted import parse_hex
+    from tools.probe.pdus import pdus_in
 
     text = sys.stdin.buffer.read().decode("utf-8-sig", "replace") if octets == ["-"] else None
-    found = explain(parse_hex(" ".join(octets) if text is None else text), core)
+    data = parse_hex(" ".join(octets) if text is None else text)
+    if inside := pdus_in(data):
+        tell(f"This is a whole packet. PDUs in it: {len(inside)}; the first is explained.")
+        core, data = core or inside[0][0], inside[0][1]
+    found = explain(data, core)
     if as_json:
         typer.echo(msgspec.json.encode({"format": 1} | msgspec.to_builtins(found)).decode())
         return

@@ -133,7 +133,7 @@ def _pcap(file: io.BufferedReader, magic: bytes) -> Iterator[Packet]:
         if len(head) < record.size:
             raise _Ended("cut short")
         seconds, fraction, kept, length = record.unpack(head)[:4]
-        if not length:
+        if not (length or seconds):  # Space that a writer set aside, and never filled.
             raise _Ended("damaged")
         yield seconds + fraction / ticks, link, _exactly(file, kept), kept < length
 

@@ -2,16 +2,18 @@
 
 import struct
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from protocol.ran.codec import Interface
 from protocol.ran.interfaces import INTERFACES
-from tools.probe.files import CaptureFile
+from tools.probe.files import CaptureFile, Packet
 from tools.probe.layers import LINKS, Layers
 
 _DATA, _INTERLEAVED = 0, 64  # Types of chunk; the second is of RFC 8260.
+_CARRIERS = (_DATA, _INTERLEAVED)
 _FIRST, _LAST, _WHOLE = 2, 1, 3
 _EXPORTED, _PRIVATE = 252, range(147, 163)  # Link types whose packets are bare PDUs.
 _NAME_TAG, _END_TAGS = 12, (20, 21, 22, 23)
@@ -22,7 +24,10 @@ _BY_NAME = {each.name.encode(): each for each in INTERFACES.values()}
 _BY_PORT = {each.port: each for each in INTERFACES.values()}
 # Some stacks send the payload protocol in the wrong byte order.
 _BY_PPID = {each.ppid << shift: each for each in INTERFACES.values() for shift in (0, 24)}
+_ASSIGNED_PPIDS = range(1, 100)  # X2AP, for one, may share a port and would pass for S1AP.
 _CHUNK = struct.Struct(">BBHI").unpack_from
+
+Source = TypeVar("Source", bound=Iterable[Packet])
 
 
 class Association:
@@ -67,10 +72,10 @@ class _Recent:
         return False
 
 
-class Pdus:
+class Pdus(Generic[Source]):
     """Iterate once. `skipped`, `first` and `last` then tell of the file."""
 
-    def __init__(self, file: CaptureFile) -> None:
+    def __init__(self, file: Source) -> None:
         self.file, self.skipped = file, Skipped()
         self.first = self.last = 0.0  # The times of the first and the last packet.
         self.sctp_packets = 0
@@ -107,7 +112,7 @@ class Pdus:
             if not start <= end <= length:
                 self.skipped.broken += not cut
                 break
-            if kind == _DATA or kind == _INTERLEAVED:
+            if kind in _CARRIERS:
                 # The same tag, number and content. Addresses differ on another path or after NAT.
                 # The number stands beside the hash, which has only 32 bits on some machines.
                 chunk = hash((association.number, head, packet[at + 4 : end]))
@@ -184,9 +189,20 @@ def first_core(path: Path) -> str | None:
     return next((interface.core for _, _, interface, _, _ in Pdus(CaptureFile(path))), None)
 
 
+def pdus_in(frame: bytes) -> list[tuple[str, bytes]]:
+    """The core and the octets of each PDU in one packet, whose link type is not known."""
+    for link in LINKS:
+        if found := list(Pdus([(0.0, link, frame, False)])):
+            return [(interface.core, pdu) for _, _, interface, _, pdu in found]
+    return []
+
+
 def _interface(association: Association, ppid: int, data: bytes) -> Interface | None:
     """By the payload protocol; else by the port or earlier PDUs; else by the PDU's own shape."""
-    interface = _BY_PPID.get(ppid) or association.interface
+    interface = _BY_PPID.get(ppid)
+    if interface is None and ppid in _ASSIGNED_PPIDS:
+        return None
+    interface = interface or association.interface
     if interface is None and not ppid:
         interface = next((each for each in INTERFACES.values() if each.recognises(data)), None)
     association.interface = interface

@@ -24,7 +24,7 @@ class Reading(Generic[W]):
 
     follower: Follower
     watcher: W
-    pdus: Pdus
+    pdus: Pdus[CaptureFile]
     undecoded: int
     other_pdus: int
     notes: list[str]
@@ -76,13 +76,13 @@ def follow(
     return Reading(followers[chosen], watchers[chosen], pdus, undecoded, others, notes)
 
 
-def _emptiness(pdus: Pdus) -> str:
+def _emptiness(pdus: Pdus[CaptureFile]) -> str:
     packets = f"{pdus.file.packets:,} packet{'s' * (pdus.file.packets != 1)}"
     sctp = f"{pdus.sctp_packets:,} of them SCTP" if pdus.sctp_packets else "none of them SCTP"
     return f"no S1AP or NGAP in this capture: {packets}, {sctp}"
 
 
-def _losses(pdus: Pdus) -> list[str]:
+def _losses(pdus: Pdus[CaptureFile]) -> list[str]:
     file, skipped, notes = pdus.file, pdus.skipped, []
     if file.ended and file.packets:
         notes.append(

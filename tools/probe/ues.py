@@ -102,6 +102,6 @@ class Ues:
         for tmsi in ue.tmsis:
             del self._by_identity[tmsi]
         ue.tmsis = ()
-        del self._held[ue]
+        self._held.pop(ue, None)
         self._doubtful.pop(ue, None)
         self._retire(ue)

@@ -16,6 +16,7 @@ from protocol.ran.paging import encode_page
 from tests.support import pdus
 from tests.support.captures import CAPTURES, needs_captures
 from tests.support.paths import SHARED
+from tests.support.stories import Story
 from tools.capture.explain import explain
 from tools.capture.sizes import samples
 from tools.cli.decode import decode
@@ -93,6 +94,13 @@ def test_a_dump_whose_lines_the_shell_has_joined(style):
 def test_groups_of_octets_are_no_offsets():
     assert parse_hex("0740 0102 0010").hex() == "074001020010"
     assert parse_hex("0000 0102 0010").hex() == "01020010"
+
+
+def test_the_dump_of_a_whole_packet(capsys):
+    story = Story("5g")
+    story.page(7, 1)
+    decode([dump(bytes(12) + b"\x08\x00" + story.file.getvalue()[40:])])
+    assert capsys.readouterr().out.startswith("NgapPaging (5g, node to site, 29 bytes)")
 
 
 def values(text):

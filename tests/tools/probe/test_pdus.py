@@ -142,6 +142,7 @@ def test_bundles_fragments_and_repeats_around_the_last_tsn(path):
         ip4(sctp(parts[1], *bundle[:2])),
         ip4(sctp(chunk(-3, first), *bundle), source=2),  # On the association's other path.
         ip4(sctp(chunk(9, b"\1\0\0\x14" + bytes(16), ppid=46), port=3868)),
+        ip4(sctp(chunk(30, first, ppid=27))),  # X2AP
     ]
     assert read(pcap(path, frames)) == PDUS
     result = measure(path)

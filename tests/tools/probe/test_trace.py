@@ -34,12 +34,16 @@ def test_measure_returns_the_signalling_of_a_run(keys, tmp_path):
     assert measure(tmp_path / "run.pcap")["signalling"] == run["signalling"]
 
 
+def write_keys(path):
+    held = {imsi: seeded(3, imsi) for imsi in range(FIRST_IMSI, FIRST_IMSI + 8)}
+    write_subscribers(path, (Sim(imsi, each.k, each.opc) for imsi, each in held.items()))
+
+
 @pytest.mark.parametrize("core", ["4g", "5g"])
 def test_with_its_keys_a_ciphered_run_is_measured_and_replayed_whole(core, tmp_path):
     capture, keys = tmp_path / "run.pcap", tmp_path / "keys.csv"
     run = idlemode.run(**CITY, core=core, ciphering="aes", seed=3, pcap=capture)
-    held = {imsi: seeded(3, imsi) for imsi in range(FIRST_IMSI, FIRST_IMSI + 8)}
-    write_subscribers(keys, (Sim(imsi, each.k, each.opc) for imsi, each in held.items()))
+    write_keys(keys)
     assert measure(capture)["ues"] > 8
     result = measure(capture, subscribers=keys)
     assert (result["ues"], result["connections"]["unlinked"], result["warnings"]) == (8, 0, [])
@@ -54,6 +58,26 @@ def test_with_its_keys_a_ciphered_run_is_measured_and_replayed_whole(core, tmp_p
     for key in ("calls", "answered", "rounds"):
         assert result["paging"][key] == run["paging"][key] == replay["paging"][key] > 0
     assert "no silent moves" in replay["warnings"][0]
+
+
+def test_the_key_that_fits_names_a_ue_behind_a_concealed_suci(tmp_path):
+    capture, keys = tmp_path / "run.pcap", tmp_path / "keys.csv"
+    idlemode.run(**CITY, core="5g", ciphering="aes", seed=3, pcap=capture)
+    write_keys(keys)
+    before, suci = measure(capture, subscribers=keys, imsis=True), bytes.fromhex("0100f110f0ff")
+    capture.write_bytes(capture.read_bytes().replace(suci + b"\0\0", suci + b"\1\1"))
+    assert measure(capture)["ues_with_imsi"] == 0
+    assert measure(capture, subscribers=keys, imsis=True)["busiest_ues"] == before["busiest_ues"]
+
+
+def test_nas_counts_are_followed_past_their_octet(tmp_path):
+    """Between two updates, hundreds of Service Requests show five bits of the count each."""
+    capture, keys = tmp_path / "run.pcap", tmp_path / "keys.csv"
+    busy = CITY | {"ues": 2, "calls_per_day": 1000, "days": 2}
+    run = idlemode.run(**busy, ciphering="aes", seed=3, pcap=capture)
+    write_keys(keys)
+    assert run["updates"]["mobility"] > 2
+    assert measure(capture, subscribers=keys)["nas"]["ciphered"] == 0
 
 
 @pytest.fixture
