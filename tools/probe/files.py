@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from dpkt import UnpackError, pcap, pcapng
 
@@ -63,7 +63,7 @@ class _Unzipped(io.RawIOBase):
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[io.BufferedReader, io.BufferedReader]]:
+def _opened(path: Path) -> Iterator[tuple[BinaryIO, BinaryIO]]:
     """The file's content, and the file itself."""
     with ExitStack() as stack:
         try:
@@ -101,7 +101,7 @@ class CaptureFile:
             except (gzip.BadGzipFile, zlib.error, UnpackError, struct.error, UnicodeError):
                 self.ended = "damaged"
 
-    def _packets(self, file: io.BufferedReader) -> Iterator[Packet]:
+    def _packets(self, file: BinaryIO) -> Iterator[Packet]:
         magic = file.read(4)
         if magic == _PCAPNG:
             return _pcapng(file)
@@ -113,7 +113,7 @@ class CaptureFile:
         raise InputError(f"{self.path}: {cause}")
 
 
-def _exactly(file: io.BufferedReader, size: int) -> bytes:
+def _exactly(file: BinaryIO, size: int) -> bytes:
     if not 0 <= size <= _LARGEST:
         raise _Ended("damaged")
     data = file.read(size)
@@ -122,7 +122,7 @@ def _exactly(file: io.BufferedReader, size: int) -> bytes:
     return data
 
 
-def _pcap(file: io.BufferedReader, magic: bytes) -> Iterator[Packet]:
+def _pcap(file: BinaryIO, magic: bytes) -> Iterator[Packet]:
     number = int.from_bytes(magic)
     record = struct.Struct(pcap.MAGIC_TO_PKT_HDR[number].__hdr_fmt__)
     kind = pcap.LEFileHdr if record.format[0] == "<" else pcap.FileHdr
@@ -138,7 +138,7 @@ def _pcap(file: io.BufferedReader, magic: bytes) -> Iterator[Packet]:
         yield seconds + fraction / ticks, link, _exactly(file, kept), kept < length
 
 
-def _pcapng(file: io.BufferedReader) -> Iterator[Packet]:
+def _pcapng(file: BinaryIO) -> Iterator[Packet]:
     head, order, time = _PCAPNG + _exactly(file, 8), "", 0.0
     interfaces: list[_Interface] = []
     while head:

@@ -66,10 +66,14 @@ def load_scenario(
 def _settle_capture(scenario: Scenario, origins: dict[str, str]) -> Scenario:
     """A capture is emulated on its own core, unless another is asked for."""
     if scenario.trace is not None:
-        from tools.probe import files, pdus  # Late: generated moves need no reader of captures.
+        from tools.probe.files import (
+            is_capture,
+        )  # Late: generated moves need no reader of captures.
 
-        if files.is_capture(path := Path(scenario.trace)):
-            core = None if "core" in origins else pdus.first_core(path)
+        if is_capture(path := Path(scenario.trace)):
+            from tools.probe.pdus import first_core
+
+            core = None if "core" in origins else first_core(path)
             return replace(scenario, core=core or scenario.core)
         if not path.exists():
             return scenario  # Its reader says so.

@@ -15,8 +15,6 @@ from tools.mobility.layout import Coverage, make_layout
 from tools.mobility.model import Crowd, Mobility, Setting
 from tools.mobility.people import PERSON_TYPES, person_types
 from tools.mobility.wander import Walkers, Waypoints
-from tools.probe.files import is_capture
-from tools.probe.trace import CapturedTrace, read_capture
 from tools.readers.files import Cells, Options, Trace, read_calls, read_cells, read_trace
 from tools.readers.near import keep_near
 from tools.readers.recording import Recording
@@ -61,8 +59,12 @@ def reading_options(scenario: Scenario) -> Options:
 
 
 def read_moves(scenario: Scenario, cells: Cells | None, options: Options) -> Trace:
+    from tools.probe.files import is_capture  # Late: most runs need no reader of captures.
+
     path, zone = Path(scenario.trace or ""), scenario.timezone
     if is_capture(path):
+        from tools.probe.trace import read_capture
+
         keys = Path(scenario.subscribers) if scenario.subscribers else None
         trace: Trace = read_capture(path, cells, zone, options, keys, scenario.imsis)
     else:
@@ -134,7 +136,7 @@ def build_world(scenario: Scenario) -> World:
     tacs = _tracking_areas(scenario, cells, notes)
     topology = Topology(cells.names, tacs, cells.positions, cells.sites, cells.bscs)
     planned = (scenario.tas is not None or cells.tacs is None) and len(topology.areas) > 1
-    warnings = inputs.trace.warnings if isinstance(inputs.trace, CapturedTrace) else []
+    warnings = getattr(inputs.trace, "warnings", [])  # A capture has some.
     return World(topology, timeline, notes, planned, cells.selection, warnings)
 
 
