@@ -3,9 +3,9 @@
 Usage: python paho_ue.py HOST PORT NETWORK. Cells 0 and 1 must lie in different tracking areas.
 docs/protocol.md explains the frames and shows how to start a node.
 
-With --conformance at the end it waits for `idlemode conformance` instead; see
-docs/interfaces/conformance.md. It has no timers, and takes no list but the area that it is
-accepted in.
+With --stay at the end it then stays, and answers `idlemode page`. With --conformance it waits for
+`idlemode conformance` instead; see docs/interfaces/conformance.md. It has no timers, and takes no
+list but the area that it is accepted in.
 """
 
 import itertools
@@ -21,12 +21,16 @@ import paho.mqtt.client as mqtt
 host, port, network, *options = sys.argv[1:]
 TOPIC = f"idlemode/{network}"
 session, numbers = random.getrandbits(32), itertools.count(1)
-replies, requests = queue.Queue(), queue.Queue()
+replies, requests, pushes = queue.Queue(), queue.Queue(), queue.Queue()
+PUSH = 2**53 - 1  # The number of a frame that the node sends unasked.
 
 
 def on_message(_client, _data, message):
-    inbox = requests if message.topic.endswith("/request") else replies
-    inbox.put(msgpack.unpackb(message.payload))
+    content = msgpack.unpackb(message.payload)
+    if message.topic.endswith("/request"):
+        requests.put(content)
+    else:
+        (pushes if content["seq"] == PUSH else replies).put(content)
 
 
 client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
@@ -57,7 +61,10 @@ class Ue:
         self.connected = False
 
     def send(self, kind, *fields):
-        *records, wait = exchange([kind, self.imsi, self.now, *fields])
+        self.take(exchange([kind, self.imsi, self.now, *fields]))
+
+    def take(self, reply):
+        *records, wait = reply
         self.deadline = wait[3]
         for answer, _ue, _time, *rest in records:
             if answer == "down":
@@ -117,7 +124,18 @@ def demonstrate():
     ue.now = ue.deadline  # The clock may not pass the node's deadline without a tick.
     ue.send("tick")
     assert not ue.connected
-    print(f"released at {ue.now:g} s")
+    print(f"released at {ue.now:g} s", flush=True)
+    return ue
+
+
+def stay(ue):
+    while push := pushes.get():
+        if push["session"] == session:
+            ue.now = max(ue.now, push["records"][-1][2])
+            ue.take(push["records"])
+            if ue.connected:  # The call has no length.
+                ue.now = ue.deadline
+                ue.send("tick")
 
 
 def be_tested():
@@ -146,6 +164,8 @@ def be_tested():
 with suppress(KeyboardInterrupt):
     if "--conformance" in options:
         be_tested()
+    elif "--stay" in options:
+        stay(demonstrate())
     else:
         demonstrate()
 client.disconnect()

@@ -27,6 +27,7 @@ Imsi = Annotated[int, Meta(ge=0, le=MAX_IMSI)]
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 Time = Annotated[float, Meta(ge=-MAX_TIME, le=MAX_TIME)]
 Id = Annotated[str, Meta(max_length=64)]
+Action = Literal["call", "incoming", "off", "on", "death", "lose", "regain", "detach", "reattach"]
 
 encode = msgspec.json.encode
 
@@ -117,7 +118,7 @@ class Pulse(Struct):
 class Drive(Struct, forbid_unknown_fields=True):
     """Moves one UE, makes it act, or both. One that repeats an `id` is ignored."""
 
-    action: Literal["call", "incoming", "off", "on", "death", "lose", "regain"] | None = None
+    action: Action | None = None
     cell: str | int | None = None
     x: Annotated[float, Meta(ge=-1e9, le=1e9)] | None = None
     y: Annotated[float, Meta(ge=-1e9, le=1e9)] | None = None

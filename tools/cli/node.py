@@ -32,6 +32,9 @@ def node(
     optimize_every: Annotated[
         str | None, option("DURATION", "Make new tables this often, by the wall clock.")
     ] = None,
+    keep_observations: Annotated[
+        int, typer.Option(metavar="N", min=0, max=10**12, help="How many of the latest to keep.")
+    ] = 1_000_000,
     metrics_port: Annotated[
         int | None,
         typer.Option(metavar="N", min=0, max=65535, help="Serve Prometheus metrics on loopback."),
@@ -84,4 +87,11 @@ def node(
     if web_port is None and (web_host or web_password_file):
         raise InputError("--web-host and --web-password-file need --web-port")
     site = None if web_port is None else o.site(web_port, web_host, web_password_file)
-    serve_node(address, chosen, NodeOptions(state, interval, metrics_port, allowed, files), site)
+    serve_node(
+        address,
+        chosen,
+        NodeOptions(
+            state, interval, metrics_port, allowed, files, kept_observations=keep_observations
+        ),
+        site,
+    )

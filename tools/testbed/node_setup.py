@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import msgspec
 
-from network_node.live.node import LiveNode
+from network_node.live.node import KEPT_OBSERVATIONS, LiveNode
 from network_node.live.store import NodeStore
 from network_node.live.wire import Wire
 from protocol.errors import InputError
@@ -46,6 +46,7 @@ class NodeOptions:
     allowed: Mapping[str, range] | None = None
     files: Files = Files()
     wire: Wire | None = None
+    kept_observations: int = KEPT_OBSERVATIONS
     publish: Publish | None = None
     beside: Sequence[Callable[[LiveNode, Meter], Awaitable[object]]] = ()
 
@@ -56,6 +57,7 @@ def open_node(
     report_cells: bool = False,
     allowed: Mapping[str, range] | None = None,
     wire: Wire | None = None,
+    kept_observations: int = KEPT_OBSERVATIONS,
 ) -> tuple[LiveNode, World]:
     """The node as its state left it, whatever link it is to serve."""
     small = {} if scenario.trace else {"ues": 1}
@@ -74,7 +76,7 @@ def open_node(
     if wire is None and scenario.wire == "full":
         wire = Wire(scenario.ciphering)
     check_paging_unit(plan)
-    live = LiveNode(setup, plan.scheme, state, allowed=allowed, wire=wire)
+    live = LiveNode(setup, plan.scheme, state, kept_observations, allowed, wire)
     # A restart with the same file must not undo the tables that came since.
     if data and (live.tables is None or state.get("first_tables", str) != version):
         live.take_tables(data)
@@ -89,7 +91,12 @@ async def run_node(
     async with AsyncExitStack() as stack:
         state = stack.enter_context(closing(NodeStore(options.directory)))
         live, world = open_node(
-            scenario, state, bool(options.optimize_every), options.allowed, options.wire
+            scenario,
+            state,
+            bool(options.optimize_every),
+            options.allowed,
+            options.wire,
+            options.kept_observations,
         )
         meter = Meter(address, scenario, world, live)
         work: list[Callable[[], Awaitable[object]]] = [

@@ -41,7 +41,9 @@ class Driver:
         cell = self._cell_of(order)
         if cell is not None:
             self._host.order(ue, Happening.MOVE, cell)
-        if order.action is not None:
+        if order.action in ("detach", "reattach"):
+            self._host.have_detached(ue, order.action == "reattach")
+        elif order.action is not None:
             self._host.order(ue, _ACTIONS[order.action], order.seconds)
         elif cell is None:
             raise DecodeError("an order needs an action, a cell, x and y, or lon and lat")

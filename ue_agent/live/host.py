@@ -114,6 +114,7 @@ class Host:
         self._due = np.full(len(imsis), math.inf)
         self._node_due = np.full(len(imsis), math.inf)
         self._orders: list[tuple[int, int, float]] = []
+        self._detaching: dict[int, bool] = {}
         self._waking: set[int] = set()
         self._forgotten: set[int] = set()
         self._active: list[int] = []
@@ -174,6 +175,10 @@ class Host:
         self._like_orders[ue, happening] += 1
         self._orders.append((ue, int(happening), value))
 
+    def have_detached(self, ue: int, reattach: bool) -> None:
+        """Ask the node, as its operator would, at the start of the next slice."""
+        self._detaching[ue] = reattach
+
     def run_to(self, until: float, timeline: Mapping[int, Sequence[Event]]) -> None:
         assert self.request is None
         events: defaultdict[int, list[Event]] = defaultdict(list)
@@ -184,6 +189,11 @@ class Host:
             moved = bool(own) and own[0][:2] == (self.time, Happening.MOVE)
             own.insert(moved, (self.time, int(Happening.SWITCH_ON), 0.0))
         self._probe(events)
+        for ue, reattach in self._detaching.items():
+            self._unpark(ue)
+            self._wave.append(r.Detach(self.imsis[ue], self.time, reattach))
+            events.setdefault(ue, [])
+        self._detaching.clear()
         for ue, happening, value in self._orders:
             events[ue].append((until, happening, value))
             if happening == Happening.MOVE:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import paho.mqtt.client as paho
 import pytest
+from typer.main import get_command
 
 from protocol import frames
 from protocol import records as r
@@ -26,7 +27,10 @@ from protocol.link.mqtt import Access, Refused, connect, parse_url
 from protocol.link.session import Address
 from protocol.messages import FIRST_IMSI
 from protocol.tables.file import decode_tables
+from tests.support.brokers import free_port
+from tests.support.guides import blocks, shell
 from tests.support.lab import ROOT, Lab, program, until
+from tools.cli.main import app
 from tools.runner.broker import embedded_broker
 from tools.testbed.tables import publish_tables, read_observations
 from ue_agent.live.store import HostStore
@@ -174,6 +178,47 @@ def test_tables_from_a_trace_keep_the_nodes_areas_and_the_trace_plays_to_its_end
     ours, theirs = (json.loads((lab.folder / end / "summary.json").read_text()) for end in "nu")
     assert ours["cost"] == theirs["cost"] > 0 and ours["messages"] == theirs["messages"]
     assert all("etam+last-cell" in (lab.folder / end / "report.html").read_text() for end in "nu")
+
+
+def test_someone_elses_ue_is_paged_and_counted(lab):
+    (lab.folder / "two.csv").write_text("cell,ta\nwest,1\neast,2\n")
+    (lab.folder / "one.csv").write_text("ue,time,cell\na,0,west\n")
+    lab.mosquitto()
+    lab.start("node", "node --cells two.csv --trace one.csv")
+    until(lab.status)
+    example = str(ROOT / "examples/paho_ue.py"), "127.0.0.1", str(lab.port), "default", "--stay"
+    lab.spawn("paho", sys.executable, *example)
+    until(lambda: "released" in lab.log("paho"))
+    assert [lab.page(0)["cell"] for _ in range(2)] == ["east"] * 2
+    status = lab.status()
+    assert status["updates"] == {"initial": 1, "mobility": 1, "periodic": 0, "forced": 0}
+    assert (status["paging"]["answered"], status["paging"]["missed"]) == (3, 0)
+    assert status["messages"]["AttachRequest"] == {"count": 1, "bytes": 21}
+    assert status["hosts"]["paho"]["ues"] == 1
+
+
+@pytest.mark.parametrize("unit", ["idlemode-node.service", "idlemode-ue.service"])
+def test_systemd_accepts_the_unit_and_idlemode_its_options(tmp_path, unit):
+    text = (ROOT / "examples/testbed" / unit).read_text()
+    (tmp_path / "idlemode").symlink_to(sys.executable)  # It checks that the program is there.
+    (tmp_path / unit).write_text(text.replace("/opt/idlemode/bin", str(tmp_path)))
+    command = program("systemd-analyze"), "verify", str(tmp_path / unit)
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and unit not in done.stdout + done.stderr
+    name, *options = text.partition("/opt/idlemode/bin/idlemode")[2].splitlines()[0].split()
+    get_command(app).commands[name].make_context(name, options)
+
+
+def test_the_guide_runs(tmp_path):
+    """The first block runs until it is stopped; the test of the page starts that command."""
+    _, *steps = blocks("guides/run-a-testbed.md", "sh")
+    broker = f"export IDLEMODE_BROKER=mqtt://127.0.0.1:{free_port()}"
+    script = "\n".join([broker, "trap 'kill $broker $node $host 2>/dev/null || :' EXIT", *steps])
+    shown = shell(script.replace("8080", "0"), tmp_path)
+    assert "001010000000003 answered in cell" in shown and "20 of 20" in shown
+    result = json.loads((tmp_path / "result/summary.json").read_text())
+    assert result["ues"] == 5 and result["paging"]["calls"] == result["paging"]["answered"] > 0
+    assert (tmp_path / "day.pcap").stat().st_size > 1000
 
 
 @contextmanager

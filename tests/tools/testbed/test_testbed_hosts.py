@@ -11,11 +11,12 @@ from network_node.live.searches import Searches
 from protocol import frames
 from protocol import records as r
 from protocol.errors import DecodeError, InputError
-from protocol.link.control import PUSH_SEQ, Beat, Question
+from protocol.link.control import PUSH_SEQ, Beat, Drive, Question
 from protocol.messages import FIRST_IMSI
 from tests.tools.testbed.test_testbed_simulation import Bed
 from tools.testbed.allowed import read_allowed
 from ue_agent.happenings import Happening
+from ue_agent.live.driving import Driver
 from ue_agent.live.host import Air
 
 
@@ -95,6 +96,18 @@ def test_the_node_counts_an_update_once_however_often_it_comes(core):
         assert theirs["retransmissions"] > 50
         for kind in ("mobility", "periodic"):
             assert ours[kind] == pytest.approx(theirs[kind], rel=0.02)
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_an_order_has_the_node_detach_a_ue(full):
+    with closing(Bed(None, full=full)) as bed:
+        bed.settle()
+        Driver(bed.host, None).follow(0, Drive("detach"))
+        Driver(bed.host, None).follow(1, Drive("reattach"))
+        bed.pass_time(30)
+        subscribers = bed.node.node.registry.subscribers.values()
+        assert [sub.registered for sub in subscribers] == [False, True, True, True]
+        assert bed.node.ledger.counts["forced"] == bed.host.tally.counts["forced"] == 1
 
 
 def pushed(letters):
