@@ -8,7 +8,7 @@ from protocol.errors import InputError
 from tools.readers.column import Column
 from tools.readers.meaning import Meaning, NoSuchColumn, understand
 from tools.readers.options import Options
-from tools.readers.sheet import open_sheet
+from tools.readers.sheet import Sheet, open_sheet
 from tools.readers.table import Table
 from tools.readers.text import Text, read_text
 from tools.readers.tracks import Tracks, reader_of
@@ -18,7 +18,7 @@ _SUFFIXES = {
     *(".gz", ".bz2", ".xz"),
 }
 
-Meanings = dict[tuple[str, ...], Meaning]  # By header, so that like files are read alike.
+Meanings = dict[tuple[str, ...], tuple[Sheet, Meaning]]  # By header: like files are read alike.
 
 
 def read_table(path: Path, kind: str, options: Options) -> Table:
@@ -51,7 +51,7 @@ def read_files(
             continue
         if "ue" not in table:
             table.columns["ue"] = Column(repeat(ue, len(table.lines)))
-        if whole is None:
+        if whole is None or (folder and not whole.lines and not whole.skipped):
             whole, first = table, file
         elif table.headings == whole.headings:
             _join(path, whole, table)
@@ -74,12 +74,14 @@ def read_files(
 
 
 def _table(text: Text, kind: str, options: Options, meanings: Meanings, in_folder: bool) -> Table:
-    sheet = open_sheet(text, kind, options)
-    meaning = meanings.get(tuple(sheet.header)) or understand(sheet, kind, options, in_folder)
+    alike = (first.laid_over(text) for first, _ in meanings.values())
+    sheet = next(filter(None, alike), None) or open_sheet(text, kind, options)
+    known = meanings.get(tuple(sheet.header))
+    meaning = known[1] if known else understand(sheet, kind, options, in_folder)
     table = sheet.table(meaning.places, options.skip_bad_rows)
     table.ignored = [h for n, h in enumerate(sheet.header) if n not in meaning.places.values()]
-    if table.lines and tuple(sheet.header) not in meanings:
-        meanings[tuple(sheet.header)] = meaning
+    if table.lines and not known:
+        meanings[tuple(sheet.header)] = sheet, meaning
         table.notes += meaning.notes
     return table
 

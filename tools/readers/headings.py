@@ -20,19 +20,21 @@ CALLERS = ("caller", "calling", "callingparty", "aparty", "anumber", "originator
 TRIPS = ("trajectory", "traj", "tid", "track", "trace", "trip")
 # For each column, the best name first.
 _NAMES = {
-    "ue": "ue ueid imsi supi user userid uid subscriber subscriberid msisdn imei device deviceid "
-    "phone vehicle vehicleid taxi taxiid node nodeid person personid id username participant "
+    "ue": "ue ueid imsi supi user userid uid subscriber subscriberid msisdn username imei "
+    "device deviceid phone vehicle vehicleid taxi taxiid node nodeid person personid id "
+    "participant medallion "
     "subject individual individuallocalidentifier customer agent driver cab car bus veh mmsi "
     f"用户 {' '.join(CALLERS + TRIPS)}",
     "time": "time times timestamp datetime ts t seconds starttime start timems timestampms epoch "
-    "unixtime date trackedat startedat measuredat recordedat timestep stime utc zeit hora 时间",
+    "unixtime date trackedat startedat measuredat "
+    "recordedat measured timestep stime utc zeit hora 时间",
     "date": "date day days d datum fecha 日期",
     "end": "end endtime finishedat endedat stoptime etime",
     "cell": "cell cellid cid ci eci ecgi cgi nci cellname loc location locationid tower towerid "
     "antenna antennaid ncgi rawcellid longcid laci celltower cellidentity basestation bts bs "
     "station 基站",
-    "lon": "celllon celllng celllongitude lon lng long longitude longitud 经度",
-    "lat": "celllat celllatitude lat latitude latitud 纬度",
+    "lon": "celllon celllng celllongitude lon lng long longitude lnge7 lone7 lone6 longitud 经度",
+    "lat": "celllat celllatitude lat latitude late7 late6 latitud 纬度",
     "x": "x xm easting",
     "y": "y ym northing",
     "ta": "ta tac trackingarea trackingareacode lac la locationarea area tai lai",
@@ -62,12 +64,13 @@ KINDS = {
 
 _EMPTY_WORDS = """id no nr num number code name key hash hashed anon anonymized anonymised pseudo
     serving current start first gps utc local event record call unix epoch deg degrees dec decimal
-    hex wgs wgs84 pos position coord coordinate lte gsm mobile a s ms sec"""
+    hex wgs wgs84 pos position coord coordinate lte gsm mobile a s ms sec oid"""
 # These make a heading mean something else: another party, another moment, or a property.
 _OTHER_WORDS = """counterpart correspondent other peer called callee b to target dest destination
     dropoff neighbor neighbour neighboring neighbouring next prev previous last end stop home work
     type model count total diff delta gap zone offset error accuracy speed range size agent status
-    state category class mode since spent elapsed travel max min mean avg std physical"""
+    state category class mode since spent elapsed travel max min mean avg std physical
+    source src old new"""
 _EMPTY, _OTHER = set(_EMPTY_WORDS.split()), set(_OTHER_WORDS.split())
 # Words that name a column whatever stands beside them.
 _TELLING = {

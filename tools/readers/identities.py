@@ -45,7 +45,7 @@ def drop_unknown(table: Table, listed: Collection[str] | None) -> None:
     sectors = "site" in table and key(table.headings.get("cell", "")) not in WHOLE_IDS
     if sectors or all(len(name) < 3 for name in names):
         unknown.discard("0")
-    if "direction" in table or "callee" in table:  # Call records often lack the place.
+    if from_modem or "direction" in table or "callee" in table:  # These often lack the place.
         unknown |= set(filter(looks.blank, names))
     if unknown := {name for name in unknown if name not in (listed or ())}:
         what = f"rows whose cell is unknown ({', '.join(map(repr, sorted(unknown)))})"

@@ -166,7 +166,9 @@ class _Reasoning:
             named = [p for p in finer if self._holds(p, looks.moment)] or (
                 self._unnamed(looks.clock) or named
             )
-        elif named and self._rank("time", named[0])[0] == MENTIONED:
+        elif named and (
+            self._rank("time", named[0])[0] == MENTIONED or self.keys[named[0]] == "seconds"
+        ):
             named = [place for place in named if self._holds(place, looks.moment)] or named
         self._take("time", named or self._unnamed(looks.date_and_time))
         self._take("time", self._unnamed(looks.clock) or self._unnamed(looks.epoch))
@@ -249,6 +251,7 @@ class _Reasoning:
                 continue
             named.remove(place)
             self._note(place, f"{cause}; if it is the area, give --columns ta={self.keys[place]}")
+        named.sort(key=lambda place: "" in self.sheet.sample[place])  # One may be for LTE alone.
         self._take("ta", named)
 
     def _is_advance(self, place: int, named: list[int], values: list[str]) -> bool:
@@ -273,8 +276,8 @@ class _Reasoning:
             plain = [place for place in plain if place in self._free()]
             exact = [place for place in named if self._rank("cell", place)[0] == EXACT]
             named = exact or plain or named or self._named("site")
-        elif not named and self.options.known.get("cell") and "shape" not in self.places:
-            named = self._named("site") if not self.places.keys() & _AXES else []
+        elif not named and not self.places.keys() & _PLACES:
+            named = self._named("site")
         elif self.places.keys() & _AXES:  # Beside positions, a vague heading is not enough.
             named = [place for place in named if self._rank("cell", place)[0] < MENTIONED]
         known = self.options.known.get("cell")
@@ -288,9 +291,15 @@ class _Reasoning:
         self._take("cell", named)
         if self.kind == "trace" and named:
             self._doubt_place(named[0])
+            sectors = all(len(text) < 3 for text in sample[named[0]])
+            if self.modem and sectors and not known and not self._named("site"):
+                self._note(
+                    named[0],
+                    "may only number a site's sectors; moves between like sectors are then missed",
+                )
         shape = self.places.get("shape")
         if shape is not None and self._open("cell") and self._holds(shape, looks.pair):
-            towers = 2 * len(set(sample[shape])) <= len(sample[shape])
+            towers = len(set(sample[shape])) <= 0.9 * len(sample[shape]) + 5  # Fixes never repeat.
             if self._rank("cell", shape)[0] == EXACT and (towers or known):
                 self.places["cell"] = shape
 
@@ -357,7 +366,7 @@ class _Reasoning:
                 raise self.sheet.error(f"has a {one!r} column but no {other!r} column")
 
     def _lacks(self, column: str, instead: str = "") -> InputError:
-        if self.sheet.headed:
+        if self.sheet.headed and not all(map(looks.number, " ".join(self.sheet.header).split())):
             cause = f" in {listed(self.sheet.header, 8)}; give --columns {column}=NAME"
         else:
             first = listed((values[0] for values in self.sheet.sample if values), 8)
@@ -377,6 +386,8 @@ class _Reasoning:
         if not suspects and not self.in_folder and not self.modem and self.sheet.headed:
             positions = self.kind == "trace" and "cell" not in self.places
             suspects = [p for p in labels if self.keys[p] and (p == 0 or not positions)]
+            if self.kind == "trace" and not positions and 0 in free and stem(header[0]):
+                suspects = suspects or [0] * (not self._holds(0, looks.number))
         if suspects:
             raise self._several_people(suspects)
 

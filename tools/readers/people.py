@@ -33,12 +33,13 @@ class Rows:
         self.points = [tuple(map(_number, point)) for point in zip(*axes, strict=True)]
 
     def is_label(self, place: int) -> bool:
-        """Whether the column may hold names: it has no gaps or fractions, and repeats itself."""
+        """Whether the column may hold names: few gaps, no dates or fractions, and repeats."""
         values = self.sample[place]
-        if any(looks.blank(text) or looks.like_data([text]) for text in values[:50]):
-            return all(map(looks.epoch, values)) and len(set(values)) < len(values)
+        tests = (looks.date_and_time, looks.day, looks.clock, looks.shape)
+        if any(looks.mostly(test, values[:50]) for test in tests):
+            return False
         fractions = any(looks.number(text) and not looks.whole(text) for text in values)
-        return not fractions and len(set(values)) < len(values)
+        return not fractions and 10 * sum(map(looks.blank, values)) < len(values) > len(set(values))
 
     def step(self, one: int, other: int) -> float:
         if self.cells is not None:
@@ -54,8 +55,6 @@ def splits_people(rows: Rows, place: int) -> bool:
     again in the past, and the people of this column would not.
     """
     labels, order = rows.sample[place], range(len(rows.times))
-    if 2 * len(set(labels)) > len(labels):
-        return False
     apart = sorted(order, key=labels.__getitem__)
     own = [(a, b) for a, b in pairwise(apart) if labels[a] == labels[b]]
     together = list(pairwise(order))
@@ -66,6 +65,8 @@ def splits_people(rows: Rows, place: int) -> bool:
     ties = clashes(rows.times)
     if 4 * ties > len(labels) and 10 * clashes(list(zip(rows.times, labels, strict=True))) < ties:
         return True
+    if 2 * len(set(labels)) > len(labels):
+        return False
     if 4 * sum(rows.step(*pair) for pair in own) < sum(rows.step(*pair) for pair in together):
         changes = sum(labels[a] != labels[b] for a, b in together)
         if 4 * changes > len(labels):

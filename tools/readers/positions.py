@@ -200,10 +200,13 @@ def without_fix(table: Table) -> Column[bool] | None:
 
 def skip_bad_positions(table: Table) -> None:
     for axis in position_axes(table):
-        table.skip_unless(axis, (within(value, axis) for value in table.columns[axis]))
+        scaled = re.search("e[67]$", key(table.headings[axis]))
+        table.skip_unless(
+            axis, (_within(value, "" if scaled else axis) for value in table.columns[axis])
+        )
 
 
-def within(text: str, axis: str) -> bool:
+def _within(text: str, axis: str) -> bool:
     try:
         return abs(float(text)) <= _MOST_DEGREES.get(axis, math.inf) and math.isfinite(float(text))
     except ValueError:
@@ -213,6 +216,8 @@ def within(text: str, axis: str) -> bool:
 def read_axis(table: Table, axis: str) -> Column[float]:
     numbers = read_numbers(table, axis)
     if limit := _MOST_DEGREES.get(axis):
+        if scaled := re.search("e([67])$", key(table.headings[axis])):  # As Android writes them.
+            numbers = Column(number / 10 ** int(scaled[1]) for number in numbers)
         if max(map(abs, numbers), default=0) > limit:
             row = next(row for row, number in enumerate(numbers) if abs(number) > limit)
             cause = f"is beyond {limit} degrees; are lon and lat swapped, or in metres (x,y)?"

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, chain, islice
 from operator import itemgetter
@@ -55,6 +55,19 @@ class Sheet:
                 for row in rows:
                     if len(row) >= len(self.header) and any(row) and row != self.header:
                         yield row
+
+    def laid_over(self, text: Text) -> "Sheet | None":
+        """Another file's sheet, if it begins as this one does. That spares the search."""
+        fields = _split(text.head.partition("\n")[0], self.delimiter)
+        if self.headed:
+            alike = self.start == 1 and fields == self.header
+        else:
+            alike = (
+                not self.start
+                and len(fields) == len(self.header)
+                and any(map(looks.number, fields))
+            )
+        return replace(self, text=text) if alike else None
 
     def error(self, cause: str) -> InputError:
         line = "" if self.text.record else f", line {max(self.start, 1)}"

@@ -30,6 +30,7 @@ from tools.readers.table import SKIP_HINT, Table
 _EPOCH_UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _EPOCH_RANGE = (5e8, 5e9)
 _COMPACT = re.compile(r"(19|20)\d{10}(\d\d(\.\d+|\d{3})?)?")  # To the minute, second or below.
+_BARE_CLOCK = re.compile(r"(((2[0-3]|[01]?\d)[0-5]\d|[0-5]?\d)[0-5]|[0-5]?)\d")
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _SERIAL_START = datetime(1899, 12, 30)
 NO_DURATION = ("", "-", "na", "n/a", "null", "none", "\\n")
@@ -62,6 +63,16 @@ def _read_moments(table: Table, zone: tzinfo, form: str | None) -> Column[float]
         return Column()
     unit = unit_of(form) or SECONDS_IN.get(table.unit("time"))
     heading = key(table.headings["time"])
+    if not unit and _are_bare_clocks(table, values):
+        width = 4 if all(len(text) == 4 for text in values) else 6
+        values = Column(
+            ":".join(re.findall("..", text.zfill(width).ljust(6, "0"))) for text in values
+        )
+        table.columns["time"] = values
+        table.notes.append(
+            f"{table.path}: times are read as {'hhmmss'[:width]}; "
+            "for seconds give --set time_format=s"
+        )
     if "date" in table and not unit and _are_packed(table.columns["date"], values):
         days = zip(table.columns["date"], values, strict=True)
         values = Column(_spread(f"{day}{clock:0>6}") for day, clock in days)
@@ -75,6 +86,7 @@ def _read_moments(table: Table, zone: tzinfo, form: str | None) -> Column[float]
         pass
     elif _COMPACT.fullmatch(values[0]) and not unit:
         values = Column(map(_spread, values))
+        table.drop("date")
     elif "date" in heading and not unit and all(map(PACKED_DAY.fullmatch, values)):
         values = Column(map(day_alone, values))
     elif is_number(values[0]):
@@ -148,6 +160,8 @@ def _add_days(
 ) -> Column[float]:
     days = table.filled("date")
     numbered = all(day.isdecimal() and len(day) < 6 for day in days)
+    if numbered and "month" in map(key, table.ignored):
+        raise table.error(0, "its date is spread over several columns; join them as YYYY-MM-DD")
     if not sure or not (numbered or looks.day(days[0])):
         raise table.bad_value(
             0,
@@ -189,6 +203,21 @@ def _scaled(numbers: Column[float], unit: Fraction) -> Column[float]:
 
 def _spread(compact: str) -> str:
     return f"{compact[:8]}T{compact[8:14]}.{compact[14:].lstrip('.')}".rstrip(".")
+
+
+def _are_bare_clocks(table: Table, values: Column[str]) -> bool:
+    """Whether the times are 083000 or 0830. Seconds would pass 59 in some row, or lack the zero."""
+    days = table.columns.get("date")
+    if not values[0].isdecimal() or (days and _are_packed(days, values)):
+        return False
+    if not all(map(_BARE_CLOCK.fullmatch, values)):
+        return False
+    lengths = set(map(len, values))
+    if lengths in ({4}, {6}) and any(text[0] == "0" for text in values):
+        hours = (int(text[:2]) for text in values)
+        return 0 < max(hours) < 24
+    dated = days is not None and looks.day(days[0])
+    return bool(dated) and max(lengths) == 6 and len(set(islice(values, 1000))) > 30
 
 
 def _are_packed(days: Column[str], clocks: Column[str]) -> bool:

@@ -41,6 +41,16 @@ READINGS = {
         dict(start=T, span_s=86400),
     ),
     "a day beside whole seconds": ("ue,day,time,cell / a,0,5,x / a,1,90000,y", dict(span_s=89995)),
+    "clocks without colons": ("ue,date,time,cell / a,2021-05-03,0800,x", dict(start=T)),
+    "seconds that are a duration": (
+        "ue,seconds,call_date,cell / a,30,2021-05-03 08:00:00,x",
+        dict(start=T),
+    ),
+    "sites as cells": ("user_id,timestamp,site_id / 1,0,461 / 1,9,454", dict(cells=2)),
+    "degrees as integers": (
+        "t,latE7,lngE7 / 0,481234000,111234000 / 9,482234000,111234000",
+        dict(moves=1),
+    ),
     "packed days": ("ue,date,cell / a,20210531,x / a,20210601,y", dict(span_s=86400)),
     "times of one day": ("ue,time,cell / a,08:00:00,x / a,09:00:00,y", dict(span_s=3600)),
     "the year last": ("ue,time,cell / a,Mon May 03 10:00:00 +0200 2021,x", dict(start=T)),
@@ -130,6 +140,10 @@ def test_a_file_needs_no_option(save, case):
         (
             "Kunde,time,cell / u,0,a / v,1,b / u,2,a",
             {"columns ue=Kunde": dict(moves=0), "columns ue=none": dict(moves=2)},
+        ),
+        (
+            "In,time,cell / 4638472273,0,a / 1559410755,1,b / 4638472273,2,a",
+            {"columns ue=In": dict(moves=0), "columns ue=none": dict(moves=2)},
         ),
         (
             "ue,t,x,y / a,0,5.1234,80.1234 / a,9,95.1234,2.1234",
