@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 from protocol.errors import DecodeError, InputError
 from protocol.ran.bits import CUT_SHORT, sized, unsized
-from protocol.ran.fields import CACHED, Field
+from protocol.ran.fields import CACHED, Field, Part
 from protocol.ran.messages import Diagnostics, Message
 from protocol.ran.pdu import IGNORE, NOTIFY, REJECT, Element, Pdu, body_of, elements_of
 from protocol.ran.per import UnknownChoiceError
+from protocol.ran.shapes import Shape
 
 _OUTCOMES = ("", "Response", "Failure")
+_LONGEST_SHAPE, _SHAPES_ALIKE = 256, 3  # These bound the shapes that are kept.
 _Reading = tuple[str, tuple[str, ...] | None, Callable[[bytes], Any]]
 
 
@@ -89,6 +91,7 @@ class Interface:
                 self.layouts[kind] = Layout(kind, title, outcome, int(code), criticality, members)
         self._by_code = {(each.outcome, each.procedure): each for each in self.layouts.values()}
         self._common = common
+        self._shapes: dict[tuple[bytes, int], tuple[Shape, ...]] = {}  # By kind and length.
         self._writing: dict[str, tuple[bytes, list[Any]]] = {}
         self._reading: dict[bytes, tuple[str, dict[int, _Reading]]] = {}
 
@@ -124,6 +127,35 @@ class Interface:
 
     def decode(self, data: bytes) -> Message:
         """Raises only DecodeError. Absent mandatory elements are for `fault` to find."""
+        key = data[:2], len(data)
+        shapes = self._shapes.get(key, ())
+        try:
+            for shape in shapes:
+                if (message := shape.decode(data)) is not None:
+                    return message
+        except (UnknownChoiceError, IndexError):
+            return self.decode_afresh(data)
+        message = self.decode_afresh(data)
+        wanted = not message.other and len(shapes) < _SHAPES_ALIKE and len(data) < _LONGEST_SHAPE
+        if wanted and (new := self._shape_of(message.kind, data)) is not None:
+            self._shapes[key] = (*shapes, new)
+        return message
+
+    def _shape_of(self, kind: str, data: bytes) -> Shape | None:
+        if getattr(self.layouts.get(kind), "members", None) is None or body_of(data)[0]:
+            return None
+        pdu = self.split(data)
+        if pdu.encode() != data:
+            return None
+        parts: list[Part] = []
+        end = len(data)
+        for element in reversed(pdu.elements):
+            parts[:0] = self.fields[element.id].parts(element.value, end - len(element.value))
+            end -= len(element.encode())
+        return Shape(kind, data, parts) if parts else None
+
+    def decode_afresh(self, data: bytes) -> Message:
+        """As `decode`, element by element."""
         known = self._reading.get(data[:3])
         if known and 7 <= len(data) == data[3] + 4 < 132:
             at = 7

@@ -1,7 +1,7 @@
 """How an element maps to fields of a message, and the shortcuts that make common ones cheap."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -14,6 +14,9 @@ from protocol.ran.per import Type
 
 CACHED = 16384
 _TEMPLATES = 4096
+
+Part = tuple[str, slice, Callable[[bytes], Any]]
+"""A message's field, the octets of a PDU that hold its value, and what reads them."""
 
 
 class Field:
@@ -42,6 +45,21 @@ class Field:
 
     def decode(self, data: bytes) -> Any:
         return self.shape.decode(data)
+
+    def parts(self, value: bytes, at: int) -> list[Part]:
+        """For an element with this value, at this place. The octets in no part are fixed."""
+        span = slice(at, at + len(value))
+        return [(name, span, read) for name, read in self._readers]
+
+    @cached_property
+    def _readers(self) -> list[tuple[str, Callable[[bytes], Any]]]:
+        def reader(index: int) -> Callable[[bytes], Any]:
+            return lambda data: self.decode(data)[index]
+
+        several = len(self.attributes) > 1
+        readers = map(reader, range(len(self.attributes))) if several else [self.decode]
+        cached = (lru_cache(CACHED)(read) if self.cached else read for read in readers)
+        return list(zip(self.attributes, cached, strict=True))
 
     def packer(self, head: bytes) -> Callable[[Any], bytes]:
         """A function from a value to the whole element, which begins with `head`."""
@@ -88,6 +106,11 @@ class ConnectionId(Field):
             return int.from_bytes(data[1:])
         return self.shape.decode(data)
 
+    def parts(self, value: bytes, at: int) -> list[Part]:
+        if self._sizes.get(value[0]) != len(value):
+            return super().parts(value, at)
+        return [(self.attributes[0], slice(at + 1, at + len(value)), int.from_bytes)]
+
     def packer(self, head: bytes) -> Callable[[Any], bytes]:
         heads = [head + bytes((size + 2,)) + count for size, count in enumerate(self._counts)]
 
@@ -98,13 +121,67 @@ class ConnectionId(Field):
             except (IndexError, OverflowError):
                 raise InputError(f"{value} is not a valid {self.name}") from None
 
+        return lru_cache(CACHED)(pack)  # Each PDU of a connection has the same.
+
+
+class IdPair(Field):
+    """Both ids of a connection, or the core's alone. Each has up to so many octets.
+
+    The usual form is four bits of 0, then each id behind the count of its octets, less one.
+    """
+
+    cached = False
+
+    def __init__(self, name: str, shape: Type, core_octets: int, ran_octets: int) -> None:
+        super().__init__(name, "core_id ran_id", shape)
+        ids = self.get
+        self.get = lambda message: None if message.core_id is None else ids(message)
+        shift = 4 - (core_octets - 1).bit_length()
+        self._firsts = [(size << shift).to_bytes() for size in range(core_octets)]
+        self._seconds = [(size << 6).to_bytes() for size in range(ran_octets)]
+
+    def encode(self, value: Any) -> bytes:
+        core_id, ran_id = value
+        if ran_id is not None:
+            first, second = core_id.bit_length() - 1 >> 3, ran_id.bit_length() - 1 >> 3
+            if min(value) > 0 and first < len(self._firsts) and second < len(self._seconds):
+                core: bytes = self._firsts[first] + core_id.to_bytes(first + 1)
+                return core + self._seconds[second] + bytes(ran_id.to_bytes(second + 1))
+        return self.shape.encode(value)
+
+    def parts(self, value: bytes, at: int) -> list[Part]:
+        end = self._firsts.index(value[:1]) + 2 if value[:1] in self._firsts else len(value)
+        size = len(value) - end - 1
+        if not 0 < size <= len(self._seconds) or value[end : end + 1] != self._seconds[size - 1]:
+            return super().parts(value, at)
+        return [
+            ("core_id", slice(at + 1, at + end), int.from_bytes),
+            ("ran_id", slice(at + end + 1, at + len(value)), int.from_bytes),
+        ]
+
+
+class Opaque(Direct):
+    """Octets behind their length."""
+
+    def __init__(self, name: str, attribute: str) -> None:
+        super().__init__(name, attribute, sized, _octets)
+
+    def parts(self, value: bytes, at: int) -> list[Part]:
+        end = at + len(value)
+        return [(self.attributes[0], slice(end - len(_octets(value)), end), bytes)]
+
+    def packer(self, head: bytes) -> Callable[[Any], bytes]:
+        heads = [head + bytes((size + 1, size)) for size in range(127)]
+
+        def pack(value: bytes) -> bytes:
+            size = len(value)
+            return heads[size] + value if size < 127 else head + sized(sized(value))
+
         return pack
 
 
 class Tailed(Field):
     """An identity that as a rule ends in its TMSI, so that all before that can be cached."""
-
-    cached = False
 
     def __init__(self, name: str, shape: Type, size: int) -> None:
         super().__init__(name, "identity", shape)
@@ -128,8 +205,6 @@ class Bearers(Field):
 
     The TEID is four whole octets, so the octets around it serve as a template.
     """
-
-    cached = False
 
     def __init__(self, name: str, shape: Type, get: Callable[[Message], Any] | None = None) -> None:
         super().__init__(name, "bearers", shape, get=get)
@@ -193,6 +268,6 @@ def _key_out(key: bytes) -> bytes:
     return key
 
 
-NAS = Direct("NAS-PDU", "nas", sized, _octets)
-CAPABILITY = Direct("UE radio capability", "capability", sized, _octets)
+NAS = Opaque("NAS-PDU", "nas")
+CAPABILITY = Opaque("UE radio capability", "capability")
 KEY = Direct("Security key", "key", _key_out, _key_in)

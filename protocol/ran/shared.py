@@ -8,7 +8,7 @@ from msgspec.structs import astuple
 
 from protocol.errors import DecodeError, InputError
 from protocol.messages import Tai
-from protocol.ran.fields import Direct, Field
+from protocol.ran.fields import Direct, Field, IdPair
 from protocol.ran.messages import Diagnostics, Message
 from protocol.ran.per import (
     Bits,
@@ -96,18 +96,7 @@ def id_pair(name: str, choice: Choice, core_octets: int, ran_octets: int) -> Fie
     shape = choice.mapped(
         lambda v: (v[1], None) if v[0] else v[1], lambda v: (1, v[0]) if v[1] is None else (0, v)
     )
-    # The usual form: four bits of 0, then each id behind the count of its octets, less one.
-    shift = 4 - (core_octets - 1).bit_length()
-    firsts = {size << shift: size + 2 for size in range(core_octets)}
-    seconds = {size << 6: size + 2 for size in range(ran_octets)}
-
-    def decode(data: bytes) -> Any:
-        at = firsts.get(data[0], 0) if data else 0
-        if 0 < at < len(data) and seconds.get(data[at]) == len(data) - at:
-            return int.from_bytes(data[1:at]), int.from_bytes(data[at + 1 :])
-        return shape.decode(data)
-
-    return Direct(name, "core_id ran_id", shape.encode, decode, together("core_id", "ran_id"))
+    return IdPair(name, shape, core_octets, ran_octets)
 
 
 def _next_hop_in(data: bytes) -> tuple[int, bytes]:
@@ -122,6 +111,10 @@ def _next_hop_out(value: tuple[int, bytes]) -> bytes:
     if count >> 3 or len(key) != 32:
         raise InputError("a next hop is a count from 0 to 7 and a key of 32 octets")
     return (count << 3).to_bytes() + key
+
+
+def _masked_out(value: int) -> bytes:
+    return Bits(64).encode(value) if value >> 64 else value.to_bytes(8)
 
 
 def _masked_in(data: bytes) -> int:
@@ -152,7 +145,7 @@ _DIAGNOSTICS = Sequence(
 ).mapped(lambda v: Diagnostics(*v), astuple)
 
 NEXT_HOP = Direct("Security context", "next_hop", _next_hop_out, _next_hop_in)
-MASKED_IMEISV = Direct("Masked IMEISV", "masked_imeisv", Bits(64).encode, _masked_in)
+MASKED_IMEISV = Direct("Masked IMEISV", "masked_imeisv", _masked_out, _masked_in)
 DIAGNOSTICS = Field("Criticality diagnostics", "diagnostics", _DIAGNOSTICS)
 DRX = Field("Paging DRX", "drx", Enumerated("v32 v64 v128 v256 ..."), "v128")
 CAPACITY = Field("Relative capacity", "capacity", Integer(0, 255), 255)

@@ -1,19 +1,24 @@
 """Key derivation: annex A of TS 33.401 for 4G and of TS 33.501 for 5G."""
 
 import hmac
+from hashlib import sha256
 
 from protocol.nas.elements import write_plmn
 
 DEFAULT_ABBA = bytes(2)
 _3GPP_ACCESS = b"\x01"
+_INNER_PAD, _OUTER_PAD = (bytes(n ^ pad for n in range(256)) for pad in (0x36, 0x5C))
 
 
 def kdf(key: bytes, code: int, *parameters: bytes) -> bytes:
-    """TS 33.220 B.2."""
+    """TS 33.220 B.2, for a key of up to 64 octets."""
     text = bytes((code,))
     for parameter in parameters:
         text += parameter + len(parameter).to_bytes(2)
-    return hmac.digest(key, text, "sha256")
+    # HMAC (RFC 2104) by hand: the library's takes three times as long over so short a text.
+    block = key.ljust(64, b"\0")
+    inner = sha256(block.translate(_INNER_PAD) + text).digest()
+    return sha256(block.translate(_OUTER_PAD) + inner).digest()
 
 
 def serving_network_name(plmn: str) -> bytes:

@@ -167,3 +167,21 @@ def test_garbled_pdus_raise_only_decode_errors(interface):
             except DecodeError:
                 refused += 1
     assert refused > 1000
+
+
+@both
+def test_a_known_shape_decodes_as_the_elements_do(interface):
+    def outcome(decode, data):
+        try:
+            return decode(data)
+        except DecodeError:
+            return None
+
+    rng = random.Random(2)
+    for message in samples(interface, 3):
+        data = interface.encode(replace(message, capability=message.nas))
+        interface.decode(data)
+        for _ in range(40):
+            at = rng.randrange(len(data))
+            other = data[:at] + bytes([data[at] ^ 1 << rng.randrange(8)]) + data[at + 1 :]
+            assert outcome(interface.decode, other) == outcome(interface.decode_afresh, other)

@@ -374,7 +374,7 @@ class Stations:
         return list(dict.fromkeys(connection.ue for connection in connections))
 
     def _tunnels(self, connection: Connection, asked: Iterable[Bearer]) -> tuple[Bearer, ...]:
-        teid = connection.ran_id << 8
+        teid = connection.ue.imsi << 8 & 0xFFFFFFFF
         return tuple([Bearer(b.id, self.address, teid | b.id & 255, flow=b.flow) for b in asked])
 
     def _stir(self, connection: Connection, now: float) -> None:
