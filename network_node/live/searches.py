@@ -6,6 +6,7 @@ No network I/O.
 import secrets
 import time
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from network_node.live.node import LiveNode
@@ -53,6 +54,7 @@ class Searches:
 
     def __init__(self, live: LiveNode) -> None:
         self._live, self._hosts = live, live.hosts
+        self.caller: Callable[[int], None] | None = None  # Calls a UE, if base stations serve it.
         self._pushes: list[Letter] = []
         self._open: dict[int, _Search] = {}
         self._answered: OrderedDict[tuple[str, str], control.Answer] = OrderedDict()
@@ -94,6 +96,9 @@ class Searches:
             owner = self._hosts.owner(imsi)
             if search.outcome:
                 pass
+            elif self.caller:
+                if not search.called:
+                    self.caller(imsi)
             elif imsi in self._hosts.guests:
                 self._page_guest(imsi, search, now)
             elif owner and owner.online(now):

@@ -45,13 +45,13 @@ class NodeService:
         self._digest = live.broadcast.digest
         self._serving = False
         self._hosts = live.hosts
-        self._searches = Searches(live)
+        self.searches = Searches(live)
         self._rival_heard = self._outrun = -math.inf
         self._inbox = Inbox(self.sort, live.stats)
         self._rival = ""
         self._echoed = self._began  # When the last report that has come back was sent.
         self._told = -control.BEAT_S
-        live.on_record = self._searches.handle
+        live.on_record = self.searches.handle
 
     async def run(self, stop: asyncio.Event) -> None:
         self._stop, live = stop, self._live
@@ -66,13 +66,15 @@ class NodeService:
     async def page(self, imsi: int) -> control.Answer:
         """As the question `page`, for a caller in this process."""
         question = control.Question("page", imsi, secrets.token_hex(8))
-        answer = self._searches.ask(LOCAL, question, time.monotonic())
+        answer = self.searches.ask(LOCAL, question, time.monotonic())
         if not answer.get("pending"):
             return answer
         if self._serving:
             with suppress(IdlemodeError):  # The broker is away. The order is repeated later.
                 await self._tend_searches()
-        while (found := self._searches.answer_to(LOCAL, question)) is None:
+        while (found := self.searches.answer_to(LOCAL, question)) is None:
+            if self.searches.caller:  # Such a node needs no broker.
+                self.searches.tend(time.monotonic(), self._joined)
             await asyncio.sleep(0.05)
         return found
 
@@ -112,7 +114,7 @@ class NodeService:
 
     async def _beat(self) -> None:
         now = time.monotonic()
-        self._searches.run_timers(now, self._joined)
+        self.searches.run_timers(now, self._joined)
         self._live.keep_house(now)
         await self._tend_searches()
         await self._pulse()
@@ -217,7 +219,7 @@ class NodeService:
             live = self._live
             await self._answer(asker, {"scheme": live.scheme.text, "broadcast": live.broadcast})
         else:
-            await self._answer(asker, self._searches.ask(asker, question, time.monotonic()))
+            await self._answer(asker, self.searches.ask(asker, question, time.monotonic()))
             await self._tend_searches()
 
     async def _answer(self, asker: str, answer: control.Answer) -> None:
@@ -234,5 +236,5 @@ class NodeService:
         return {"version": version}
 
     async def _tend_searches(self) -> None:
-        for kind, leaf, payload in self._searches.tend(time.monotonic(), self._joined):
+        for kind, leaf, payload in self.searches.tend(time.monotonic(), self._joined):
             await self._connection.publish(self._topic(kind, leaf), payload)

@@ -35,6 +35,7 @@ class Address:
     url: str
     network: str = "default"
     access: Access = field(default_factory=Access.load)
+    optional: bool = False  # Nobody named this broker, so its absence is no news.
 
     def __post_init__(self) -> None:
         parse_url(self.url)
@@ -92,10 +93,13 @@ async def stay_connected(
                 pause = FIRST_PAUSE_S
                 await first_of(serve(connection), connection.receive())  # That raises at a loss.
                 await connection.publish(*will)
-        except (Fatal, Refused, InputError):
+        except (Fatal, InputError):
             raise
         except IdlemodeError as error:
-            warn("no_broker", reason=str(error))
+            if not address.optional:
+                if isinstance(error, Refused):
+                    raise
+                warn("no_broker", reason=str(error))
             await first_of(stop.wait(), asyncio.sleep(pause * random.uniform(0.5, 1)))
             pause = min(2 * pause, LONGEST_PAUSE_S)
     log("stopped")

@@ -12,6 +12,7 @@ from protocol.ran.pdu import IGNORE, NOTIFY, REJECT, Element, Pdu, body_of, elem
 from protocol.ran.per import UnknownChoiceError
 from protocol.ran.shapes import Shape
 
+_OF_NO_UE = ("SetupRequest", "ConfigurationUpdate", "Reset", "Paging", "ErrorIndication")
 _OUTCOMES = ("", "Response", "Failure")
 _LONGEST_SHAPE, _SHAPES_ALIKE = 256, 3  # These bound the shapes that are kept.
 _Reading = tuple[str, tuple[str, ...] | None, Callable[[bytes], Any]]
@@ -92,11 +93,16 @@ class Interface:
         self._by_code = {(each.outcome, each.procedure): each for each in self.layouts.values()}
         self._common = common
         self._shapes: dict[tuple[bytes, int], tuple[Shape, ...]] = {}  # By kind and length.
+        self._of_no_ue = {self.layouts[kind].procedure for kind in _OF_NO_UE}
         self._writing: dict[str, tuple[bytes, list[Any]]] = {}
         self._reading: dict[bytes, tuple[str, dict[int, _Reading]]] = {}
 
     def __repr__(self) -> str:
         return self.name.upper()
+
+    def is_of_one_ue(self, pdu: bytes) -> bool:
+        """Such PDUs have SCTP streams of their own: TS 36.412 7, TS 38.412 7."""
+        return len(pdu) > 1 and pdu[1] not in self._of_no_ue
 
     def layout(self, outcome: int, procedure: int) -> Layout:
         """Of any PDU. A procedure that no release known here has is named by its code."""

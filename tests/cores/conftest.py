@@ -1,6 +1,7 @@
 """The rig, made once. `make test-cores` runs these tests; `make test` leaves them out."""
 
 import shutil
+import signal
 
 import pytest
 
@@ -14,6 +15,7 @@ def machine(tmp_path_factory):
     programs = ("ip", "modprobe", "linux.uml", "nextepc-mmed", "openssl")
     if missing := [name for name in programs if not shutil.which(name)]:
         pytest.skip(f"not installed: {', '.join(missing)}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the guest is ended too.
     rig.isolate()
     with rig.boot(tmp_path_factory.getbasetemp()) as booted:
         yield booted

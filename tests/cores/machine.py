@@ -130,9 +130,11 @@ def boot(folder, memory="2G"):
     init.chmod(0o755)
     arguments = f"mem={memory} rootfstype=hostfs ro quiet con=null con0=null,fd:1"
     network = "vec0:transport=tap,ifname=tap0"
+    # Each system call of the guest is a switch between processes, which is quickest on one CPU.
+    pinned = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), "linux.uml"]
     with console.open("wb") as log:
         kernel = subprocess.Popen(
-            ["linux.uml", *arguments.split(), network, f"uml_dir={folder}", f"init={init}"],
+            [*pinned, *arguments.split(), network, f"uml_dir={folder}", f"init={init}"],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -53,7 +53,7 @@ def test_twenty_ues_update_as_its_lists_demand_and_those_that_stay_put_are_found
     town = Town(tmp_path, moves, calls, SIMS)
     events, pcap = tmp_path / "events.csv", tmp_path / "s1.pcap"
     options = ["--page-by", "udp", "--speed", "100", "--set", "attach_rate=1", *DONE]
-    files = ["--events", events, "--pcap", pcap, "--out", tmp_path / "out"]
+    files = ["--events", events, "--pcap", pcap]
     with machine.idlemode(*town.ue(core.url, *options, *files)) as process:
         result = result_of(process.wait())
 
@@ -76,7 +76,6 @@ def test_twenty_ues_update_as_its_lists_demand_and_those_that_stay_put_are_found
     pdus, signalling = [data for _, data in tshark_pdus(pcap)], result["signalling"]
     assert (signalling["messages"], signalling["bytes"]) == (len(pdus), sum(map(len, pdus)))
     assert tshark(pcap, "-Y", "s1ap.procedureCode == 15") == ""  # No Error Indication.
-    assert "leave out the radio" in (tmp_path / "out/report.html").read_text()
 
 
 def test_an_area_that_it_does_not_serve_is_named(core, tmp_path):

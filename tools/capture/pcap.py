@@ -22,7 +22,6 @@ SITE_ADDRESS = IPv4Address("192.0.2.3")
 _FIRST_SITE = IPv4Address("10.0.0.1")  # The documentation range is too small for a city's sites.
 
 CHUNK = 1452  # What fits in an IP packet of 1,500 octets.
-_NOT_OF_ONE_UE = ("SetupRequest", "ConfigurationUpdate", "Reset", "Paging", "ErrorIndication")
 _IP = struct.Struct(">HHxxHBBH8s").pack
 _SCTP = struct.Struct(">HHII").pack
 _DATA = struct.Struct(">BBHIHHI").pack
@@ -98,8 +97,7 @@ class SctpPcapWriter:
         from dpkt.crc32c import cksum  # Not at the top: a UE host may write no capture.
 
         self._file, self._crc = file, cksum
-        self._interface = interface = INTERFACES[core]
-        self._common = {interface.layouts[kind].procedure for kind in _NOT_OF_ONE_UE}
+        self._interface = INTERFACES[core]
         self._sites: dict[Hashable, tuple[_Sender, _Sender]] = {}
         _begin(file, _RAW_IP)
 
@@ -109,7 +107,7 @@ class SctpPcapWriter:
             number = len(self._sites)
             senders = self._sites[site] = _Sender(number, False), _Sender(number, True)
         sender = senders[uplink]
-        stream = int(len(pdu) > 1 and pdu[1] not in self._common)  # TS 36.412 clause 7
+        stream = int(self._interface.is_of_one_ue(pdu))
         for at in range(0, len(pdu), CHUNK):
             flags = (at == 0) << 1 | (at + CHUNK >= len(pdu))
             packet = self._packet(sender, stream, flags, pdu[at : at + CHUNK])

@@ -1,11 +1,13 @@
 """`idlemode node`: the network node of a testbed."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from protocol.errors import InputError
+from tools.cli import sctp_options as sctp
 from tools.cli import testbed_options as o
 from tools.cli.common import option
 
@@ -48,6 +50,16 @@ def node(
     hosts: Annotated[
         Path | None, option("FILE", "Admit only these hosts. CSV: host,first_imsi,ues.")
     ] = None,
+    listen: Annotated[
+        str | None, option("URL", "Serve base stations: sctp://HOST[:PORT] or sctp+udp://.")
+    ] = None,
+    subscribers: sctp.Subscribers = None,
+    calls: Annotated[
+        str | None, option("FILE", "With --listen: incoming calls, timed from the first attach.")
+    ] = None,
+    speed: Annotated[
+        float | None, option("X", "With --listen: go through the calls X times as fast.")
+    ] = None,
     events: o.Events = None,
     pcap: o.Pcap = None,
     out: o.Out = None,
@@ -72,7 +84,8 @@ def node(
         "tables": tables,
         "periodic": periodic,
         "rounds": rounds,
-        "wire": wire,
+        "calls": calls,
+        "wire": sctp.wire("--listen", wire) if listen else wire,
         "handset": handset,
         "cost": cost,
         "seed": seed,
@@ -87,11 +100,17 @@ def node(
     if web_port is None and (web_host or web_password_file):
         raise InputError("--web-host and --web-password-file need --web-port")
     site = None if web_port is None else o.site(web_port, web_host, web_password_file)
-    serve_node(
-        address,
-        chosen,
-        NodeOptions(
-            state, interval, metrics_port, allowed, files, kept_observations=keep_observations
-        ),
-        site,
+    how = NodeOptions(
+        state, interval, metrics_port, allowed, files, kept_observations=keep_observations
     )
+    if listen is None:
+        sctp.refuse("needs --listen", subscribers=subscribers, calls=calls, speed=speed)
+    else:
+        from tools.cores.listen import Reception
+
+        sctp.refuse("is for a testbed, and cannot go with --listen", hosts=hosts)
+        keys, files = sctp.with_keys("--listen", subscribers or chosen.subscribers, files)
+        reception = Reception(chosen, listen, keys, sctp.check_speed(1 if speed is None else speed))
+        how = replace(how, allowed={}, files=files, wire=reception.wire, beside=[reception.serve])
+        address = replace(address, optional=address.url == o.DEFAULT_BROKER)
+    serve_node(address, chosen, how, site)

@@ -22,8 +22,20 @@ def refuse(reason: str, **given: object) -> None:
             raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
-def with_keys(flag: str, subscribers: Path | None, files: "Files") -> tuple[Path, "Files"]:
+def with_keys(flag: str, subscribers: Path | str | None, files: "Files") -> tuple[Path, "Files"]:
     """The file of keys, which no output may overwrite."""
     if subscribers is None:
         raise InputError(f"{flag} needs --subscribers FILE; `idlemode subscribers` makes one")
-    return subscribers, replace(files, inputs=[*files.inputs, subscribers])
+    return Path(subscribers), replace(files, inputs=[*files.inputs, Path(subscribers)])
+
+
+def wire(flag: str, given: str | None) -> str:
+    if given not in (None, "full"):
+        raise InputError(f"{flag} speaks only the full wire, not {given!r}")
+    return "full"
+
+
+def check_speed(speed: float) -> float:
+    if not 0 < speed <= 1e6:
+        raise InputError(f"--speed must be above 0 and at most 1000000, not {speed:g}")
+    return speed

@@ -72,8 +72,7 @@ def ue(
     from tools.testbed.host_setup import HostOptions
 
     address = o.address(**shared)
-    if not 0 < speed <= 1e6:
-        raise InputError(f"--speed must be above 0 and at most 1000000, not {speed:g}")
+    sctp.check_speed(speed)
     options: dict[str, object] = {
         "ues": ues,
         "trace": trace,
@@ -83,7 +82,7 @@ def ue(
         "calls_per_day": calls_per_day,
         "core": core,
         "scheme": scheme,
-        "wire": wire,
+        "wire": sctp.wire("--connect", wire) if connect else wire,
         "handset": handset,
         "loss": loss,
         "seed": seed,
@@ -98,7 +97,7 @@ def ue(
         sctp.refuse("is for a testbed, and cannot go with --connect", name=name)
         if page_by not in (None, "udp"):
             raise InputError(f"--page-by must be udp, not {page_by!r}")
-        keys, files = sctp.with_keys("--connect", subscribers, files)
+        keys, files = sctp.with_keys("--connect", subscribers or chosen.subscribers, files)
         start = None if first == FIRST_IMSI else first
         how = ConnectOptions(connect, keys, state, start, speed, still, until_done, bool(page_by))
         _drive(chosen, replace(how, files=files), as_json)

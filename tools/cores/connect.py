@@ -210,7 +210,7 @@ def _plan(scenario: Scenario, options: ConnectOptions, subscribers: int) -> Plan
     """The areas are those that `idlemode subscribers` prints, or a table file's."""
     if options.still and (scenario.trace or scenario.calls):
         raise InputError("--still cannot go with --trace or --calls")
-    changes: dict[str, Any] = {"wire": "full", "paging_unit": "site"}
+    changes: dict[str, Any] = {}
     if not scenario.trace:
         changes["ues"] = scenario.ues or subscribers
         changes["days"] = scenario.days or (None if options.until_done else _NO_END_DAYS)

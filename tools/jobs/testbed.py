@@ -46,7 +46,7 @@ def serve_node(
     if site:
         from tools.view.server import serve_view
 
-        options = replace(options, beside=[partial(serve_view, site)])
+        options = replace(options, beside=[*options.beside, partial(serve_view, site)])
     until_signal(partial(run_node, address, scenario, options))
 
 

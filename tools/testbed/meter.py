@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from collections import Counter, deque
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from typing import Any, NamedTuple, cast
 
 import msgspec
@@ -49,6 +49,7 @@ class Meter:
         self._scenario = msgspec.structs.replace(scenario, security_header=False, warmup=0.0)
         self._live, self._began = live, time.monotonic()
         self.service = NodeService(address, live, self.status, self.result)
+        self.amend: Callable[[dict[str, Any]], None] = lambda _: None  # Adds to a status.
         self._history: deque[tuple[float, int, int, int]] = deque(maxlen=RATE_BEATS)
 
     def sample(self) -> None:
@@ -119,6 +120,7 @@ class Meter:
                 entry = hosts.setdefault(guest.host, {**_GUESTS, "first_imsi": f"{imsi:015d}"})
                 entry["ues"] += 1
                 entry["online"] = entry["online"] or now - guest.heard < SILENT_S
+        self.amend(result)
         return result | {
             "network": self._network,
             "table_version": live.tables.version if live.tables else None,

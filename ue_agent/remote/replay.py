@@ -27,6 +27,7 @@ from ue_agent.wire.modem import Modem
 from ue_agent.wire.stations import Stations, Terminal
 
 SETTLE = 0.02  # After a release, so that its last PDU reaches the core before our next.
+SETTLE_FOR_DATA = 0.3  # NextEPC may drop a datagram that follows a release more closely.
 AWAIT_RELEASE = 1.0  # An attach that follows a reject waits this long for the old connection.
 MOST_WAITING = 200_000  # Events. With more, the timeline is not read on.
 _AT_ONCE = 32  # Of each kind of work in one call of `advance`, so that answers are read between.
@@ -242,7 +243,9 @@ class Replay:
         if not self._is_up(ue, int(value) if happening == Happening.MOVE else ue.phone.cell):
             return math.inf
         in_call = ue.phone.connected and not ue.phone.owed and time < ue.call_until
-        return now if in_call else ue.free_at
+        if in_call:
+            return now
+        return ue.free_at + SETTLE_FOR_DATA * (happening == Happening.CALL_IN)
 
     def _is_up(self, ue: _Ue, cell: int) -> bool:
         if cell < 0 or self._sites[cell] in self._stations.ready:
