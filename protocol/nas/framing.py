@@ -121,6 +121,7 @@ class Codec:
         self._long_ieis = long_ieis
         self._protected = protected
         self._by_header = {(x.header, up): x for x in layouts for up in x.directions}
+        self._header_size = max(len(layout.header) for layout in layouts)
         self._by_class: dict[object, list[Layout]] = {}
         for layout in layouts:
             self._by_class.setdefault(layout.meaning, []).append(layout)
@@ -241,6 +242,8 @@ class Codec:
 
     def _identify(self, data: bytes, uplink: bool) -> tuple[Layout, int]:
         """The layout, and the offset at which the plain message starts."""
+        if layout := self._by_header.get((data[: self._header_size], uplink)):
+            return layout, 0
         start = self._protected(data)
         header = self._header(data[start:])
         layout = self._by_header.get((header, uplink))

@@ -1,5 +1,7 @@
 """A UE's timeline on the full wire."""
 
+import math
+
 from protocol import records as r
 from protocol.security.aka import Credentials
 from ue_agent.lane import Lane
@@ -29,18 +31,22 @@ class WiredLane(Lane):
         self.modem = Modem(phone, stations, credentials, handset, self._air)
 
     def advance(self) -> list[r.Up]:
-        return self._transmit() or super().advance()
+        return self.modem.flush() or Lane.advance(self)
 
     def deliver(self, record: r.Down) -> None:
-        if type(record) is r.Wait:
-            super().deliver(record)
+        if type(record) is r.Pdu:
+            if not self._stations.read(record):
+                self.modem.out += self._stations.take()
+        elif type(record) is r.Wait:
+            self._node_due = math.inf if record.deadline is None else record.deadline
+            self._node_busy = record.busy
         elif type(record) is r.Page:
             self._stations.count_page(record)
             self._radio.log_page(record, self._index)
             if not (self._radio.loss and self._loses(record.time)):
                 self.modem.signal(record)
-        elif not self._stations.receive(record):
-            self.modem.out += self._stations.take()
+        else:
+            self._stations.receive(record)
 
     def _transmit(self) -> list[r.Up]:
         return self.modem.flush()

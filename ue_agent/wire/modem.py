@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Container
+from functools import lru_cache
 from typing import Literal, Protocol
 
 import msgspec
@@ -253,7 +254,7 @@ class Modem(Terminal):
         phone, stations = self.phone, self._stations
         at_home = procedure == "service" or stations.tacs[record.cell] in phone.area
         shown = phone.identity if at_home else None
-        stations.open(self, r.Uplink(self.imsi, now, record.cell, data), procedure, why, shown)
+        stations.open(self, record, data, procedure, why, shown)
 
     def _send(self, now: float, plain: bytes, kind: int | None = None) -> None:
         """Only a request opens a connection, so without one this goes nowhere."""
@@ -263,7 +264,9 @@ class Modem(Terminal):
         data = plain
         if context is not None:
             data = context.protect(plain, kind or (CIPHERED if self._secure else SIGNED))
-        if self.air is None or self.air(now, True, self._name(plain, True), data, plain, ()):
+        if self.air is None or self.air(
+            now, True, _name(self._core, plain[:3], True), data, plain, ()
+        ):
             self._stations.carry(connection, now, data)
 
     def _say(self, now: float, message: m.Message, kind: int | None = None) -> None:
@@ -306,7 +309,9 @@ class Modem(Terminal):
                 scheme = found_in(self._core, plain, False).scheme
         except DecodeError:
             message = None
-        if self.air and not self.air(now, False, self._name(plain, False), nas, plain, scheme):
+        if self.air and not self.air(
+            now, False, _name(self._core, plain[:3], False), nas, plain, scheme
+        ):
             return
         if not self.phone.listening:
             return
@@ -428,10 +433,13 @@ class Modem(Terminal):
                 paged[new.tmsi] = self
             self._identity = new
 
-    def _name(self, plain: bytes, uplink: bool) -> str:
-        if sessions.is_esm(plain):
-            return sessions.ESM_NAMES.get(plain[2], UNREADABLE)
-        try:
-            return self._codec.name(plain[:3], uplink)
-        except DecodeError:
-            return UNREADABLE
+
+@lru_cache(1024)
+def _name(core: str, opening: bytes, uplink: bool) -> str:
+    """By the first three octets of a plain message."""
+    if core == "4g" and sessions.is_esm(opening):
+        return sessions.ESM_NAMES.get(opening[2], UNREADABLE)
+    try:
+        return codec(core).name(opening, uplink)
+    except DecodeError:
+        return UNREADABLE

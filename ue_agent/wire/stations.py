@@ -137,7 +137,7 @@ class Stations:
     def receive(self, record: r.Down) -> Sequence[Terminal]:
         """Returns the UEs that may now have something to send."""
         if type(record) is r.Pdu:
-            return self._read(record)
+            return self.read(record)
         ue = self.terminals.get(record.ue)
         if ue is None:
             return ()
@@ -168,9 +168,18 @@ class Stations:
     # What a UE calls
 
     def open(
-        self, ue: Terminal, record: r.Uplink, procedure: str, why: str, shown: TempId | None
+        self,
+        ue: Terminal,
+        record: r.Uplink,
+        nas: bytes,
+        procedure: str,
+        why: str,
+        shown: TempId | None,
     ) -> None:
-        """A new connection, in place of any that the UE has. `why` is the establishment cause."""
+        """A new connection, in place of any that the UE has, at the time and cell of `record`.
+
+        `why` is the RRC establishment cause.
+        """
         now = record.time
         if ue.connection is not None:
             self.leave(ue.connection, now)
@@ -184,7 +193,7 @@ class Stations:
         connection = Connection(ue, record.cell, self._sites[record.cell], ran_id, account)
         ue.connection = self._connections[ran_id] = connection
         cell, tai = self.numbering.place(record.cell)
-        first = Message("InitialUEMessage", None, ran_id, record.message, tai, cell, shown, why)
+        first = Message("InitialUEMessage", None, ran_id, nas, tai, cell, shown, why)
         self._send(connection, now, first)
 
     def carry(self, connection: Connection, now: float, nas: bytes) -> None:
@@ -235,7 +244,8 @@ class Stations:
 
     # PDUs from the core
 
-    def _read(self, record: r.Pdu) -> Sequence[Terminal]:
+    def read(self, record: r.Pdu) -> Sequence[Terminal]:
+        """As `receive`."""
         now, site, data = record.time, record.site, record.data
         if self.tap:
             self.tap(now, record.ue, site, False, data)
@@ -250,13 +260,14 @@ class Stations:
         if message.kind == "Paging":
             return self._page(record, message)
         connection = self._find(message)
-        self._count(now, connection, len(data))
         handler = self._handlers.get(message.kind)
-        if handler is None:
-            return self._manage(record, message, connection)
-        if connection is None:
+        if handler is None or connection is None:
+            self._count(now, connection, len(data))
+            if handler is None:
+                return self._manage(record, message, connection)
             self._unknown(record, message)
             return ()
+        connection.account.add(len(data))
         ue = connection.ue
         connection.core_id = message.core_id
         if self.inactivity is not None:
@@ -375,7 +386,7 @@ class Stations:
 
     def _tunnels(self, connection: Connection, asked: Iterable[Bearer]) -> tuple[Bearer, ...]:
         teid = connection.ue.imsi << 8 & 0xFFFFFFFF
-        return tuple([Bearer(b.id, self.address, teid | b.id & 255, flow=b.flow) for b in asked])
+        return tuple([_tunnel(b.id, self.address, teid | b.id & 255, b.flow) for b in asked])
 
     def _stir(self, connection: Connection, now: float) -> None:
         due = now + (self.inactivity or 0.0)
@@ -400,6 +411,11 @@ class Stations:
 
     def _distinct_sites(self, cells: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(dict.fromkeys(map(self._sites.__getitem__, cells)))
+
+
+@lru_cache(4096)  # The same object again is quick for the codec's caches to find.
+def _tunnel(bearer: int, address: bytes, teid: int, flow: int) -> Bearer:
+    return Bearer(bearer, address, teid, flow=flow)
 
 
 @lru_cache(64)
