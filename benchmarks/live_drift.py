@@ -13,7 +13,7 @@ from network_node.live.node import LiveNode
 from network_node.live.store import NodeStore
 from protocol.link.control import Beat
 from protocol.messages import FIRST_IMSI
-from tools.runner.planning import draft
+from tools.runner.planning import resolve
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 from tools.testbed.sources import TraceSource
@@ -28,7 +28,7 @@ def live_counts(options: dict, hosts: int, restart: bool) -> tuple[int, int]:
     """The node's updates and cells paged. Each further host is ten minutes behind the last."""
     scenario = load_scenario(None, options, [])
     world = build_world(scenario)
-    plan, store, start, end = draft(scenario, world), NodeStore(None), 0.0, world.workload.end
+    plan, store, start, end = resolve(scenario, world), NodeStore(None), 0.0, world.workload.end
     store.directory = "kept"  # Subscribers are saved only if there is one.
     node, size, running = LiveNode(plan.setup, plan.scheme, store), CITY["ues"] // hosts, []
     for n in range(hosts):

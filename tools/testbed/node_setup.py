@@ -18,7 +18,7 @@ from protocol.link import control, session
 from protocol.link.logs import log, warn
 from protocol.link.session import Address
 from protocol.tables.file import decode_tables
-from tools.runner.planning import check_paging_unit, draft
+from tools.runner.planning import check_paging_unit, draft, resolve
 from tools.scenarios.plan import World
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
@@ -72,6 +72,13 @@ def open_node(
         version = tables.version
         world = dataclasses.replace(world, topology=world.topology.regrouped(tables.tacs))
     plan = draft(scenario, world)
+    if data is None and not plan.scheme.tables:
+        # The areas of a run without a warm-up, unless the state was made on the others.
+        planned = resolve(msgspec.structs.replace(scenario, warmup=0.0), world)
+        with state.reading():
+            kept = state.get("broadcast", control.Broadcast)
+        if kept is None or kept.tacs != world.topology.tacs:
+            plan, world = planned, planned.world
     setup = dataclasses.replace(plan.setup, report_cells=scenario.report_cells or report_cells)
     if wire is None and scenario.wire == "full":
         wire = Wire(scenario.ciphering)

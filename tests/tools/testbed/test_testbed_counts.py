@@ -4,11 +4,13 @@ import asyncio
 import json
 import random
 import secrets
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
 import idlemode
+from network_node.live.store import NodeStore
 from protocol.errors import InputError
 from protocol.link import session
 from protocol.link.mqtt import Access
@@ -17,7 +19,7 @@ from tests.support.guides import blocks
 from tools.runner.broker import embedded_broker
 from tools.scenarios.loading import load_scenario
 from tools.testbed.host_setup import HostOptions, run_host
-from tools.testbed.node_setup import NodeOptions, run_node
+from tools.testbed.node_setup import NodeOptions, open_node, run_node
 from tools.testbed.recorder import Files, Recorder
 
 NODE_KEYS = ("scheme", "core", "periodic", "cells", "tables", "wire", "cost", "ciphering")
@@ -95,6 +97,18 @@ def test_host_and_node_each_count_what_a_run_counts(broker, files, tmp_path, opt
     result, status = play(broker, files | options)
     assert run["paging"]["calls"] > 100 and without(result) == without(run)
     assert without(status, *ONLY_LIVE) == without(run, "paging_load")
+
+
+def test_a_node_plans_the_areas_that_a_run_plans_unless_its_state_has_others(tmp_path):
+    def areas(scheme, folder):
+        with closing(NodeStore(tmp_path / folder)) as state:
+            return len(
+                open_node(load_scenario(None, {"scheme": scheme}, []), state)[0].topology.areas
+            )
+
+    run = idlemode.run(scheme="auto", ues=1, transport="memory")
+    assert areas("auto", "new") == areas("auto", "new") == run["tas"]
+    assert areas("static+blanket", "old") == areas("auto", "old") != run["tas"]
 
 
 def test_a_host_loses_the_messages_that_a_run_loses(broker, files):

@@ -206,7 +206,7 @@ export class CellMap {
       const [x, y] = this.centres[cell], room = this.radii[cell];
       const dot = Math.min(3.5 / this.scale, Math.max(room / 7, 1.2 / this.scale));
       if (crowded || count > MOST_DOTS) {
-        const radius = crowded ? 0.75 * room * Math.sqrt(count / most) : 0.6 * room;
+        const radius = crowded ? 0.6 * room * Math.sqrt(count / most) : 0.6 * room;
         this.#circle([x, y], Math.max(radius, 1 / this.scale), path);
         continue;
       }
@@ -215,7 +215,7 @@ export class CellMap {
         this.#circle([x + away * Math.cos(2.4 * n), y + away * Math.sin(2.4 * n)], dot, path);
       }
     }
-    [pen.globalAlpha, pen.fillStyle] = [0.8, this.colours.ink];
+    [pen.globalAlpha, pen.fillStyle] = [crowded ? 0.5 : 0.8, this.colours.ink];
     pen.fill(path);
     pen.globalAlpha = 1;
   }
