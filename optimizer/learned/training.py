@@ -112,7 +112,7 @@ def train(
     )
     for (imsi, route), plan in zip(routes, plans, strict=True):
         model.routes.setdefault(imsi, []).append((route, plan))
-    searching = options.solver in ("exact", "ga")
+    searching = options.own and options.solver in ("exact", "ga")
     for history in histories:
         if searching and history.imsi in routed and not deadline.passed:
             model.haunts[history.imsi] = _haunts(history, sizes, task.update_cost)

@@ -49,6 +49,7 @@ class LearnedParameters(Parameters, frozen=True):
 
     solver: Solver = "exact"
     predict: bool = True
+    own: bool = True
     periods: Annotated[int, Meta(ge=1, le=24)] = 4
     population: Annotated[int, Meta(ge=4, le=5000)] = 40
     generations: Annotated[int, Meta(ge=1)] = 40

@@ -167,6 +167,20 @@ def test_section_is_plain_and_repeatable(solver):
     assert msgspec.msgpack.decode(msgspec.msgpack.encode(section)) == section
 
 
+def test_without_own_a_ue_has_only_its_routes():
+    ours, papers = (build(commute(), {**SMALL, "own": own})["ues"]["1"] for own in (True, False))
+    assert ours["lists"] and papers["routes"] and not papers["lists"]
+
+
+def test_lists_are_priced_in_the_chosen_cost():
+    """Each TA is one site, so a list costs half as many messages as it has cells."""
+    sites = Topology(LINE.names, LINE.tacs, None, LINE.tacs)
+    by_site = replace(commute(), topology=sites, paging_unit="site", cost="messages")
+    messages = build(by_site, SMALL)["predicted"]
+    cells = build(replace(commute(), update_cost=20), SMALL)["predicted"]
+    assert 2 * messages["cost_per_day"] == pytest.approx(cells["cost_per_day"])
+
+
 def test_route_times_are_local():
     section = build(replace(commute(), timezone="Asia/Shanghai"), SMALL)
     assert sorted(route["time_of_day"] // HOUR for route in section["ues"]["1"]["routes"]) == [

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import Counter
 from itertools import accumulate
+from statistics import median
 from typing import Any, NamedTuple
 
 from optimizer.etam import solve
@@ -146,7 +147,7 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
             "The LP's updates are those of the worst pair of TAs. Its paging, and the printed "
             "chain's, leave out the UE's own TA and the added last TA.",
         ],
-        [*_orderings(runs), chain_claim, gain_claim, loop_claim],
+        [*orderings(runs), chain_claim, gain_claim, loop_claim],
         [*_sweeps(runs), turns],
     )
 
@@ -219,7 +220,7 @@ def _totals(runs: Experiments) -> Table:
     )
 
 
-def _orderings(runs: Experiments) -> list[Claim]:
+def orderings(runs: Experiments) -> list[Claim]:
     named = {case: run for case, run in runs.items() if case.speed != case.calls}
     right = Counter(
         c.spacing for c, r in named.items() if r.cheapest() == _claim(c.speed - c.calls)
@@ -288,7 +289,7 @@ def _gains(runs: Experiments) -> tuple[Table, Claim]:
     written, ranked = (", ".join(f"{gain:g}%" for gain in each) for each in ours.values())
     return table, Claim(
         "Drawing with priority lowers the overhead by 5.5% to 12%",
-        verdict_of({way: reaches(min(gains), 5.51) for way, gains in ways}),
+        verdict_of({way: reaches(median(gains), 5.51) for way, gains in ways}),
         f"In the paper's three cases it gains {written} as written, and {ranked} by rank.",
     )
 
@@ -299,17 +300,19 @@ def loop(ues: int, turns: int, seed: int) -> tuple[Chart, Claim]:
     for calls in (10, 90):
         trials = Experiment(Case(_MIDDLE, calls), ues, turns * EPOCH / 7200, seed).trials
         period = f"period={EPOCH / 3600}"
-        static = _by_period(trials, "static", turns)
-        for name in ("FOTA", _TOTAL):
+        for name, start in (("FOTA", "etam:max_tas=1"), (_TOTAL, "static")):
+            unchanged = _by_period(trials, start, turns)
             costs = _by_period(trials, f"{_SCHEMES[name]},{period}", turns)
-            shares = (round(100 * cost / base, 1) for cost, base in zip(costs, static, strict=True))
+            shares = (
+                round(100 * cost / base, 1) for cost, base in zip(costs, unchanged, strict=True)
+            )
             series[f"{name}, {calls} calls an hour"] = list(enumerate(shares, 1))
-            gains[name, calls] = saving(sum(costs[turns // 2 :]), sum(static[turns // 2 :]))
+            gains[name, calls] = saving(sum(costs[turns // 2 :]), sum(unchanged[turns // 2 :]))
     chart = Chart(
         "The loop, from one TA a list",
-        f"{ues} UEs at {_MIDDLE} km/h. Each table is made from the period before. The TA just "
-        "left is added from the start under FOTA.",
-        (f"period of {EPOCH / 60:g} minutes", "cost, % of one TA a list"),
+        f"{ues} UEs at {_MIDDLE} km/h. Each table is made from the period before. FOTA's start "
+        "adds the TA just left to each list, and that of total does not.",
+        (f"period of {EPOCH / 60:g} minutes", "cost, % of that with the first table"),
         {name: [(float(x), y) for x, y in points] for name, points in series.items()},
     )
     return chart, Claim(

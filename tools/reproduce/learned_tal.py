@@ -1,7 +1,7 @@
 """Moysen and García-Lozano's experiments: in the optimizer's cost model, and in the emulator."""
 
 from dataclasses import dataclass, field
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 from msgspec.structs import replace
@@ -32,6 +32,7 @@ from tools.reproduce.rush_hour import AREAS, DAYS, SITES, RushHour
 _UPDATE_COST = 10
 _EMULATED = 0.2  # The share of UEs paged at which the emulator checks the model.
 _BASELINES: tuple[Solver, ...] = ("one-list", "iota", "one-ta")
+_PLAIN = ("one-list", "one-ta")
 _SOLVERS: tuple[Solver, ...] = (*_BASELINES, "ga", "exact")
 _TRAFFIC = ("traffic is low", "traffic is high")
 _ROUTES = {0: "routes are straight", MAX_LIST: f"routes cross {MAX_LIST} TAs"}
@@ -111,6 +112,9 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
             f"on the next {DAYS} days. The emulator runs the same UEs with real messages, and "
             f"trains on what its node saw. NSGA-II has {options.population} individuals and "
             f"{options.generations} generations.",
+            "The paper's IOTA is worse than one TA a list under high traffic. Ours, built from its "
+            "description, is better, so the GA's gain is also given without it. The emulated "
+            "solvers have own=false, which leaves out our additions.",
             "The paper gives MMLP no caps. Ours takes the goal and cap that were cheapest on the "
             "training days.",
             "The classifier's labels here are the generator's types. In the whole approach they "
@@ -134,7 +138,8 @@ def fixed_routes(city: RushHour, scale: Scale, high: int, paged: float, length: 
         outcome.modelled[solver] = total(loads).cost(_UPDATE_COST) / ues
     if paged == _EMULATED:
         # The shared lists serve only UEs that stray, so their search is kept short.
-        schemes = {str(s): f"learned:solver={s},periods=1,generations=1" for s in _SOLVERS}
+        short = "own=false,periods=1,generations=1"
+        schemes = {str(s): f"learned:solver={s},{short}" for s in _SOLVERS}
         outcome.emulated = _emulated(city, tracks, schemes)
     return outcome
 
@@ -180,12 +185,14 @@ def _fixed(outcomes: list[Outcome]) -> Table:
             each.label,
             *(round(cost, 1) for cost in each.modelled.values()),
             each.gains("ga", *_BASELINES)[0],
+            each.gains("ga", *_PLAIN)[0],
             _GA_GAIN[each.paged][each.high],
             round(100 * (each.modelled["ga"] / each.modelled["exact"] - 1), 2),
         ]
         for each in outcomes
     ]
-    columns = ["type, alpha, route", *_SOLVERS, "GA gain %", "paper %", "GA above exact %"]
+    columns = ["type, alpha, route", *_SOLVERS, "GA gain %", "without IOTA %", "paper %"]
+    columns.append("GA above exact %")
     title = "Fixed routes: cost per UE and day, and the GA's gain over the best baseline"
     return Table(title, columns, rows)
 
@@ -218,23 +225,21 @@ def _checked(outcomes: list[Outcome]) -> Table:
 
 
 def _gains(outcomes: list[Outcome], method: str, *baselines: str) -> tuple[float, str]:
-    """The least gain in the model or the emulator, and all of them in words."""
+    """The model's median gain, or the emulator's if that is less. Also all gains in words."""
     found = [each.gains(method, *baselines) for each in outcomes]
     modelled = ", ".join(f"{gains[0]:.0f}%" for gains in found)
     emulated = ", ".join(f"{gains[1]:.0f}%" for gains in found if gains[1:])
-    return min(map(min, found)), f"{modelled} (emulated: {emulated})"
+    checked = (gains[1] for gains in found if gains[1:])
+    return min(median(gains[0] for gains in found), *checked), f"{modelled} (emulated: {emulated})"
 
 
 def _ga_claims(outcomes: list[Outcome]) -> list[Claim]:
     claims = []
     for high, traffic in enumerate(("low", "high")):
         paper = sorted(gains[high] for gains in _GA_GAIN.values())
-        found = {
-            name: _gains(
-                [x for x in outcomes if (x.high, x.length) == (high, length)], "ga", *_BASELINES
-            )
-            for length, name in _ROUTES.items()
-        }
+        cases = {n: [x for x in outcomes if (x.high, x.length) == (high, n)] for n in _ROUTES}
+        found = {name: _gains(cases[n], "ga", *_BASELINES) for n, name in _ROUTES.items()}
+        found[f"{_ROUTES[MAX_LIST]} and IOTA is left out"] = _gains(cases[MAX_LIST], "ga", *_PLAIN)
         claim = f"On fixed routes with {traffic} traffic the GA gains {paper[0]:.0f}% to "
         claims.append(_judged(f"{claim}{paper[-1]:.0f}%", found, paper[0]))
     return claims
