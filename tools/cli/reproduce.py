@@ -25,6 +25,7 @@ def reproduce(
 ) -> None:
     """Run a paper's experiment, show its figures beside ours, and judge its claims."""
     from tools.report.page import findings_html
+    from tools.reproduce.findings import RULE
     from tools.runner.outputs import Outputs
 
     if paper not in PAPERS:
@@ -33,6 +34,7 @@ def reproduce(
     with Outputs() as outputs:
         files = [outputs.open(out / n) for n in ("summary.json", "report.html")] if out else []
         findings = module.reproduce(quick=quick, seed=seed)
+        findings.notes.append(RULE)
         if quick:
             findings.notes.append("This is the quick form: too small to judge the paper by.")
         summary = json.dumps({"format": 1, **asdict(findings)}, indent=2)

@@ -146,7 +146,7 @@ def _claims(saved: dict[str, dict[float, float]]) -> list[Claim]:
             "markov",
         ),
         judged(
-            f"It saves {each}% of the signals per paging",
+            f"Markov paging saves {each}% of the signals per paging",
             {stay: reaches(ours, each) for stay, ours in markov.items()},
             "markov",
         ),

@@ -9,6 +9,10 @@ Line = list[str | int | float]
 
 HOLDS, FAILS = "holds", "does not hold"
 _NEARLY = 0.95
+RULE = (
+    f"Our data are not the paper's, so a figure holds when ours reaches {_NEARLY:.0%} of it. "
+    "For a range, our median must reach that share of its lower end."
+)
 
 
 @dataclass
@@ -55,7 +59,6 @@ class Findings:
 
 
 def reaches(ours: float, paper: float) -> bool:
-    """Our data are not the paper's, so a figure within a twentieth of its own counts."""
     return ours >= _NEARLY * paper
 
 

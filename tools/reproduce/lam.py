@@ -134,7 +134,7 @@ def _claims(paged: dict[str, float]) -> list[Claim]:
     nine, first, second, *_, single = (100 - paged[method.name] for method in methods())
     return [
         Claim(
-            "In the example, Algorithm 1 saves 72% and Algorithm 2 76% of the cells paged",
+            "In the example, Algorithms 1 and 2 save 72% and 76% of the cells paged",
             plainly(reaches(first, 71.95) and reaches(second, 75.74)),
             f"They save {first:.1f}% and {second:.1f}%.",
         ),
@@ -169,7 +169,7 @@ def _by_rounds(paged: dict[str, float]) -> Chart:
     formula = (_zones.expected_cells(m.p, m.sizes, ANSWER) for m in best)
     return Chart(
         "Cells paged with the best zones",
-        "One round would page all 100. The formula is the paper's.",
+        "One round would page all 100.",
         ("paging rounds allowed", "cells paged for a call"),
         {
             "emulated": [(n, round(paged[m.name], 2)) for n, m in enumerate(best)],

@@ -312,9 +312,9 @@ def _classes(city: RushHour, scale: Scale) -> tuple[Table, Claim]:
     columns = ["type", *(f"as {name}" for name in TYPES), "right %", "paper %"]
     title = f"Classifier: test folds of a nested {scale.folds}-fold validation"
     return Table(title, columns, rows), Claim(
-        "The classifier tells 97.7% of UEs' types",
+        "The classifier gets 97.7% of UEs' types right",
         plainly(reaches(100 * result.accuracy, 97.7)),
-        f"It tells {result.accuracy:.1%}, of generated types that are cleanly apart.",
+        f"It gets {result.accuracy:.1%}, of generated types that are cleanly apart.",
     )
 
 
