@@ -199,7 +199,7 @@ def _numerical() -> tuple[Table, Claim]:
     return table, Claim(
         "In the Markov chain F-TAU is cheapest for lambda or mu below 5, and F-PAGING above",
         verdict_of(readings),
-        f"The cheapest, by lambda and mu: {'; '.join(f'{row[0]}: {row[-1]}' for row in rows)}.",
+        f"Cheapest at (lambda, mu): {', '.join(f'{row[-1]} at ({row[0]})' for row in rows)}.",
     )
 
 
@@ -261,9 +261,13 @@ def _sweeps(runs: Experiments) -> list[Chart]:
     return [
         Chart(
             f"Total overhead by {what}",
-            f"The paper's figure {figure}(c), at {_MIDDLE} {other}. It lacks total and one TA.",
+            f"The paper's figure {figure}(c), at {_MIDDLE} {other}. We add total and one TA.",
             (unit, "cost per UE and hour"),
-            {name: [(x, round(run.cost(name))) for x, run in sweep.items()] for name in _SCHEMES},
+            {
+                name: [(at, round(run.cost(name))) for at, run in enumerate(sweep.values())]
+                for name in _SCHEMES
+            },
+            tuple(map(str, sweep)),
         )
         for what, unit, other, figure, sweep in (
             ("speed", "km/h", "calls an hour", 13, by_speed),

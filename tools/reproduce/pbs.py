@@ -1,5 +1,6 @@
 """The experiment of the paper on the profile-based scheme, on the activity-based city."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -62,6 +63,7 @@ SCHEMES = (KEPT, FORGOTTEN, STRICT, AREA, *RIVALS)
 COMMUTER_RIVALS = (Scheme("static+selective"), Scheme("movement:moves=6+selective"), *OTHER_RIVALS)
 
 UPDATES, CELLS, ROUNDS, BYTES, UMB_BYTES, UMB_MESSAGES = range(6)
+_UPDATING = {"static": "static", "time": "time-based", "movement": "movement-based"}
 _CLAIMS = {UPDATES: "updates", CELLS: "cells paged"}
 
 
@@ -280,7 +282,10 @@ def _compared(ours: Floats, theirs: dict[Scheme, Floats], words: tuple[str, str,
 def _fewest(data: Measurements, what: int, routine: Measurements | None) -> Claim:
     ours, name = data.settled(KEPT, what), _CLAIMS[what]
     theirs = {scheme: data.settled(scheme, what) for scheme in PAPERS_RIVALS}
-    cases = {scheme.label: verdict(ours, values) < 0 for scheme, values in theirs.items()}
+    cases: dict[str, bool] = {}
+    for scheme, values in theirs.items():
+        rival = _UPDATING[re.split("[:+]", scheme.name)[0]] if what == UPDATES else scheme.label
+        cases[rival] = cases.get(rival, True) and verdict(ours, values) < 0
     words = ("That is fewer than", "That is level with", "That is more than")
     said = verdict_of(cases, "the rival is")
     evidence = f"pbs has {ours.mean():.1f} a day. {_compared(ours, theirs, words)}"

@@ -12,6 +12,7 @@ from network_node.update import etam as etam_policy
 from network_node.update import learned, mmlp
 from optimizer.etam import programmes
 from optimizer.learned import cutting
+from tests.support.guides import blocks, shell
 from tests.support.paths import ROOT
 from tools.report.page import findings_html
 from tools.reproduce import amf_ml_paging, etam, lam, learned_tal
@@ -127,7 +128,7 @@ def test_a_broken_scheme_fails_that_check(monkeypatch, check, owner, name, broke
     assert failure.traceback[-1].name == check.__name__
 
 
-@pytest.mark.parametrize("paper", [lam, amf_ml_paging, etam, learned_tal])
+@pytest.mark.parametrize("paper", [amf_ml_paging, etam, learned_tal])
 def test_the_quick_form_marks_each_claim_and_draws_its_charts(paper):
     findings = paper.reproduce(quick=True)
     json.dumps(asdict(findings), allow_nan=False)
@@ -137,6 +138,13 @@ def test_the_quick_form_marks_each_claim_and_draws_its_charts(paper):
     for claim in findings.claims:
         assert re.fullmatch("holds|holds only when .+|does not hold", claim.verdict)
         assert f"| {claim.claim} |" in PAGE and claim.claim in findings.as_text()
+
+
+def test_the_pages_command_draws_charts_and_judges_claims_that_the_page_lists(tmp_path):
+    shell(*blocks("schemes/papers.md", "sh"), tmp_path)
+    claims = json.loads((tmp_path / "lam" / "summary.json").read_text())["claims"]
+    assert len(claims) == 4 and all(f"| {claim['claim']} |" in PAGE for claim in claims)
+    assert (tmp_path / "lam" / "report.html").read_text(encoding="utf-8").count("<figure>") == 2
 
 
 @pytest.mark.parametrize(
