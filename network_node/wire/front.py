@@ -138,7 +138,8 @@ class Front:
         try:
             message = peer.read(links.interface, record.data, _TAKEN)
         except peer.Unusable as fault:
-            self._discard(record, fault.message and self._find(record, fault.message), fault.answer)
+            link = self._find(record, fault.message) if fault.message else None
+            self._discard(record, link, fault.answer)
             return
         kind = message.kind
         if self._direct and record.site not in self.sites.known and kind not in _OF_NO_UE:

@@ -100,7 +100,7 @@ class Gate:
     def state(self, imsi: int) -> bytes | None:
         if (guest := self.guests.get(imsi)) is None:
             return None
-        context = guest.context and guest.context.stored()
+        context = guest.context.stored() if guest.context else None
         kept = guest.capability, guest.equipment, guest.session
         return msgspec.msgpack.encode(_State(1, guest.credentials.sqn, context, *kept))
 

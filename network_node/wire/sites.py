@@ -21,7 +21,7 @@ class Sites:
     def add(self, station: int, request: Message) -> None:
         self.remove(station)
         self.known[station] = request
-        site = request.site and self.numbering.own_site(request.site, request.areas or ())
+        site = self.numbering.own_site(request.site, request.areas or ()) if request.site else None
         if site is None:
             self._foreign[station] = self._tacs(request)
         else:

@@ -145,8 +145,8 @@ class IdPair(Field):
         if ran_id is not None:
             first, second = core_id.bit_length() - 1 >> 3, ran_id.bit_length() - 1 >> 3
             if min(value) > 0 and first < len(self._firsts) and second < len(self._seconds):
-                core: bytes = self._firsts[first] + core_id.to_bytes(first + 1)
-                return core + self._seconds[second] + bytes(ran_id.to_bytes(second + 1))
+                core, ran = core_id.to_bytes(first + 1), ran_id.to_bytes(second + 1)
+                return b"".join((self._firsts[first], core, self._seconds[second], ran))
         return self.shape.encode(value)
 
     def parts(self, value: bytes, at: int) -> list[Part]:

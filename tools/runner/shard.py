@@ -133,7 +133,7 @@ class Shard:
         counts = self._tally.counts + self.node.tally.counts
         counts["lost"] = self._radio.lost
         counts["registered"] = sum(s.registered for s in self.node.registry.subscribers.values())
-        signalling = self._wire and self._wire.signalling
+        signalling = self._wire.signalling if self._wire else None
         return Totals(counts, self._radio.sent, signalling=signalling)
 
     def spent(self) -> tuple[float, ...]:

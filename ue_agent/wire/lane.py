@@ -39,7 +39,8 @@ class WiredLane(Lane):
                 self.modem.out += self._stations.take()
         elif type(record) is r.Wait:
             self._node_due = math.inf if record.deadline is None else record.deadline
-            self._node_busy = record.busy
+            # A connection that is open when the run ends is still released, and counted whole.
+            self._node_busy = record.busy or self.modem.connection is not None
         elif type(record) is r.Page:
             self._stations.count_page(record)
             self._radio.log_page(record, self._index)

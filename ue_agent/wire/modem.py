@@ -163,7 +163,7 @@ class Modem(Terminal):
 
     def state(self) -> bytes:
         """What must survive a restart. It holds keys."""
-        context = self.usim.context and self.usim.context.stored()
+        context = self.usim.context.stored() if self.usim.context else None
         state = _State(1, self.usim.credentials.sqn, context, self.session, self.address)
         return msgspec.msgpack.encode(state)
 
@@ -295,7 +295,8 @@ class Modem(Terminal):
             self._paged = False
 
     def hear(self, now: float, nas: bytes) -> None:
-        tally, scheme = self._stations.tally, ()
+        tally = self._stations.tally
+        scheme: tuple[bytes, ...] = ()
         try:
             kind = header_type(self._core, nas)
             plain = self._opened(nas, kind)

@@ -253,7 +253,7 @@ class Stations:
             message = peer.read(self._interface, data, _TAKEN)
         except peer.Unusable as fault:
             self.tally.add(now, "bad_pdus")
-            self._count(now, fault.message and self._find(fault.message), len(data))
+            self._count(now, self._find(fault.message) if fault.message else None, len(data))
             if fault.answer:
                 self._send_alone(now, record.ue, site, fault.answer)
             return ()

@@ -66,6 +66,20 @@ def test_the_cost_is_all_signalling_but_set_up_and_first_attaches(unit):
     assert result["cost"] == rest + again
 
 
+def test_a_call_that_outlasts_the_run_is_counted_whole(tmp_path):
+    (tmp_path / "cells.csv").write_text("cell,x,y,ta\na,0,0,1\nb,900,0,1\n")
+    (tmp_path / "trace.csv").write_text("ue,time,cell\nu,0,a\nu,30,b\nv,0,a\n")
+    (tmp_path / "calls.csv").write_text("ue,time,duration\nv,50,600\nu,60,0\n")
+    files = {name: tmp_path / f"{name}.csv" for name in ("cells", "trace", "calls")}
+    result = idlemode.run(wire="full", transport="memory", periodic="2m", **files)
+    assert result["signalling"]["procedures"]["service"] == {
+        "count": 2,
+        "messages": 12,
+        "bytes": 594,
+    }
+    assert (result["paging"]["rounds"], result["updates"]["periodic"]) == (3, 0)
+
+
 def test_2g_refuses_the_full_wire():
     with pytest.raises(InputError, match="2G core speaks neither"):
         idlemode.run(core="2g", wire="full")
