@@ -31,6 +31,6 @@ def subscribers(
     first = parse_imsi(first_imsi)
     options = {"trace": trace, "cells": cells, "tas": tas, "seed": seed}
     chosen = load_scenario(scenario, {**options, "ues": None if trace else ues}, sets or [])
-    world = build_world(chosen if chosen.trace else replace(chosen, ues=1))
+    world = build_world(chosen if chosen.trace else replace(chosen, ues=1), moving=False)
     count = ues or (len(world.workload.names) if chosen.trace else chosen.ues or 100)
     print(*provision(out, first, count), *requirements(world.topology), sep="\n")

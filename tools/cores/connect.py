@@ -160,6 +160,7 @@ class Drive:
             if not started and replay.outcomes.admitted:
                 started = True
                 log("started", sites=len(stations.numbering.cells_of), ues=len(self._sims))
+                log("inputs", notes=self.plan.world.notes)
             if not self._options.until_done:
                 continue
             if len(stations.ready) == len(stations.numbering.cells_of):
@@ -215,7 +216,7 @@ def _plan(scenario: Scenario, options: ConnectOptions, subscribers: int) -> Plan
         changes["ues"] = scenario.ues or subscribers
         changes["days"] = scenario.days or (None if options.until_done else _NO_END_DAYS)
     scenario = msgspec.structs.replace(scenario, **changes)
-    plan = draft(scenario, build_world(scenario))
+    plan = draft(scenario, build_world(scenario, moving=not options.still))
     return replace(with_file(plan, Path(scenario.tables)), tables={}) if scenario.tables else plan
 
 

@@ -111,15 +111,15 @@ def read_inputs(scenario: Scenario) -> Inputs:
     return Inputs(cells, trace, calls, list(dict.fromkeys(sizes + options.understood + notes)))
 
 
-def build_world(scenario: Scenario) -> World:
-    """Read the scenario's files, and generate what they leave out."""
+def build_world(scenario: Scenario, moving: bool = True) -> World:
+    """Read the scenario's files, and generate what they leave out: no moves, unless `moving`."""
     inputs = read_inputs(scenario)
     cells, notes = inputs.cells, inputs.notes
     if cells is None:
         layout = make_layout(scenario.layout, scenario.layout_cells, scenario.cell_radius)
         cells = Cells([f"c{n}" for n in range(1, len(layout) + 1)], None, layout, None)
     if inputs.trace is None:
-        timeline = _generated_timeline(scenario, cells, notes)
+        timeline = _generated_timeline(scenario, cells, notes, moving)
     else:
         timeline = _trace_timeline(scenario, inputs.trace.moves)
 
@@ -167,15 +167,20 @@ def mobility_on(coverage: Coverage, scenario: Scenario) -> Mobility:
     return Mobility(model, setting)
 
 
-def _generated_timeline(scenario: Scenario, cells: Cells, notes: list[str]) -> Timeline:
-    if cells.positions is None:
+def _generated_timeline(
+    scenario: Scenario, cells: Cells, notes: list[str], moving: bool
+) -> Timeline:
+    if moving and cells.positions is None:
         raise InputError(
             f"{scenario.cells}: generating moves needs cell positions; "
             "add lon,lat or x,y columns, or give --trace"
         )
     ues, days = scenario.ues or DEFAULT_UES, scenario.days or DEFAULT_DAYS
     title = _MODELS[scenario.mobility][1]
-    notes.append(f"Moves are synthetic, from {title} on {len(cells.names):,} cells.")
+    mobility = None
+    if moving and cells.positions is not None:
+        notes.append(f"Moves are synthetic, from {title} on {len(cells.names):,} cells.")
+        mobility = mobility_on(Coverage(cells.positions), scenario)
     names = [f"ue{n}" for n in range(1, ues + 1)]
     start = -utc_offset(0, scenario.timezone) % DAY  # The first local midnight.
     return Timeline(
@@ -187,7 +192,7 @@ def _generated_timeline(scenario: Scenario, cells: Cells, notes: list[str]) -> T
         calls_per_day=call_rates(scenario, names),
         seed=scenario.seed,
         call_shape=_call_shape(scenario),
-        mobility=mobility_on(Coverage(cells.positions), scenario),
+        mobility=mobility,
     )
 
 

@@ -61,7 +61,8 @@ def open_node(
 ) -> tuple[LiveNode, World]:
     """The node as its state left it, whatever link it is to serve."""
     small = {} if scenario.trace else {"ues": 1}
-    world = build_world(msgspec.structs.replace(scenario, calls=None, outage=(), **small))
+    bare = msgspec.structs.replace(scenario, calls=None, outage=(), **small)
+    world = build_world(bare, moving=False)
     data = version = None
     if scenario.tables:
         try:
