@@ -76,3 +76,25 @@ def test_own_policy(tmp_path: Path) -> None:
     ):
         with pytest.raises(idlemode.InputError, match=reason):
             parse_scheme(scheme)
+
+
+def test_python_takes_a_mapping_for_sweep_and_from_with_an_underscore(tmp_path):
+    trace = tmp_path / "trace.csv"
+    trace.write_text("\n".join(["ue,time,cell", *(f"a,{3600 * n},c{n % 2}" for n in range(10))]))
+    keys = {"schemes": "static+blanket", "trace": trace, "tas": 1, "warmup": 0}
+    swept = idlemode.compare(sweep={"from_": ["2h", "6h"]}, **keys)["runs"]
+    assert [run["moves"] for run in swept] == [7, 3]
+    assert idlemode.compare(from_="6h", **keys)["runs"][0]["moves"] == 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "jobs"), [({"ues": 200}, 7), ({"ues": 200, "jobs": 1}, 1), ({"ues": 2}, 1)]
+)
+def test_every_core_is_used_unless_told_otherwise_or_for_a_trifle(monkeypatch, keys, jobs):
+    def opened(count, cluster):
+        raise KeyboardInterrupt(count)
+
+    monkeypatch.setattr("tools.compare.job.usable_cores", lambda: 7)
+    monkeypatch.setattr("tools.compare.job.open_workers", opened)
+    with pytest.raises(KeyboardInterrupt, match=str(jobs)):
+        idlemode.compare(schemes="static+blanket,pbs", **keys)

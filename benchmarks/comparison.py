@@ -1,0 +1,87 @@
+"""Prints the figures of docs/running/statistics.md, and the speed of a tuned comparison.
+
+    python -m benchmarks comparison coverage ues=20 days=1
+    python -m benchmarks comparison tuning all mobility=walk ues=20 days=3 warmup=12h
+    python -m benchmarks comparison prediction ues=40 days=10 warmup=5d
+    python -m benchmarks comparison speed OTHER/bin/idlemode --trace moves.csv
+
+The first three take scenario keys. `speed` takes the command of version 0.1.0, and its options.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from statistics import fmean
+from typing import Any
+
+import idlemode
+from benchmarks.figures import Figure, show
+
+POPULATIONS = 200
+FIRST_ALL = (  # What `all` stood for in version 0.1.0.
+    "static+blanket,static+last-cell,static+selective,static+velocity,time+selective,"
+    "movement+selective,movement+velocity,distance+selective,pbs,static+lam,neighbours+blanket,"
+    "neighbours+last-cell,neighbours+profile,neighbours+markov,neighbours+knn,etam+blanket,"
+    "learned+blanket,static+optimal,auto"
+)
+
+
+def _keys(words: tuple[str, ...]) -> dict[str, Any]:
+    return {"jobs": 1, **dict(word.split("=", 1) for word in words)}
+
+
+def coverage(*words: str) -> None:
+    """The mean over all the populations stands for the true one."""
+    keys = {"schemes": "static+last-cell,distance+selective"} | _keys(words)
+    found = [idlemode.compare(seed=seed, **keys)["runs"] for seed in range(POPULATIONS)]
+    samples = {
+        runs[0]["label"]: [(run["cost"], *run["cost_interval"]) for run in runs]
+        for runs in zip(*found, strict=True)
+    }
+    samples["their difference"] = []
+    for one, other, *_ in found:
+        sign, dearer = (1, one) if one["cost"] > other["cost"] else (-1, other)
+        ends = sorted(sign * end for end in dearer["difference_interval"])
+        samples["their difference"].append((one["cost"] - other["cost"], *ends))
+    for label, rows in samples.items():
+        mean = fmean(row[0] for row in rows)
+        print(f"{label}: covered in {fmean(low <= mean <= high for _, low, high in rows):.1%}")
+
+
+def tuning(schemes: str, *words: str) -> None:
+    keys, ratios = _keys(words), []
+    tuned = idlemode.compare(schemes=schemes, tune=True, **keys)["runs"]
+    changed = [run for run in tuned if run["tuned"]]
+    plain = changed and idlemode.compare(schemes=[run["label"] for run in changed], **keys)["runs"]
+    for run, before in zip(changed, plain, strict=True):
+        ratios.append(run["cost"] / before["cost"])
+        print(f"{run['label']}: {ratios[-1]:.3f} of its untuned cost, with {run['tuned']}")
+    print(f"{len(changed)} of {len(tuned)} changed; the worst is {max(ratios, default=1):.3f}")
+
+
+def prediction(*words: str) -> None:
+    for run in idlemode.compare(schemes="etam+blanket,learned+blanket", **_keys(words))["runs"]:
+        error = run["predicted_cost"] / run["cost"] - 1
+        print(f"{run['label']}: cost {run['cost']:,}, predicted {error:+.1%}")
+
+
+def speed(first_version: str, *options: str) -> None:
+    def seconds(*command: str) -> tuple[float, float]:
+        words = ["compare", "--tune", "--jobs", "2", "--schemes", FIRST_ALL, *options]
+        before, began = os.times(), time.monotonic()
+        subprocess.run([*command, *words], check=True, stdout=subprocess.DEVNULL)
+        return sum(os.times()[2:4]) - sum(before[2:4]), time.monotonic() - began
+
+    pairs = zip(
+        seconds(first_version), seconds(sys.executable, "-m", "tools.cli.main"), strict=True
+    )
+    show(
+        Figure(f"compare --tune, version 0.1.0 against this one, {clock}", old, new, "s", ">= 4")
+        for clock, (old, new) in zip(("CPU", "wall clock"), pairs, strict=True)
+    )
+
+
+if __name__ == "__main__":
+    tasks = {task.__name__: task for task in (coverage, tuning, prediction, speed)}
+    tasks[sys.argv[1]](*sys.argv[2:])
