@@ -3,9 +3,10 @@
     python -m benchmarks comparison coverage ues=20 days=1
     python -m benchmarks comparison tuning all mobility=walk ues=20 days=3 warmup=12h
     python -m benchmarks comparison prediction ues=40 days=10 warmup=5d
+    python -m benchmarks comparison pilot ues=500
     python -m benchmarks comparison speed OTHER/bin/idlemode --trace moves.csv
 
-The first three take scenario keys. `speed` takes the command of version 0.1.0, and its options.
+The first four take scenario keys. `speed` takes the command of version 0.1.0, and its options.
 """
 
 import os
@@ -66,6 +67,20 @@ def prediction(*words: str) -> None:
         print(f"{run['label']}: cost {run['cost']:,}, predicted {error:+.1%}")
 
 
+def pilot(*words: str) -> None:
+    """Peak memory of a run that plans its areas, with a warm-up of 2 days and of 16."""
+
+    def peak(days: int) -> float:
+        keys = [f"days={days}.1", f"warmup={days}d", "transport=memory", *words]
+        command = [sys.executable, "-m", "tools.cli.main", "run", *(f"--set={k}" for k in keys)]
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        assert status == 0
+        return usage.ru_maxrss / 1024
+
+    show([Figure("peak memory, 16 days against 2", peak(16), peak(2), "MB")])
+
+
 def speed(first_version: str, *options: str) -> None:
     def seconds(*command: str) -> tuple[float, float]:
         words = ["compare", "--tune", "--jobs", "2", "--schemes", FIRST_ALL, *options]
@@ -83,5 +98,5 @@ def speed(first_version: str, *options: str) -> None:
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (coverage, tuning, prediction, speed)}
+    tasks = {task.__name__: task for task in (coverage, tuning, prediction, pilot, speed)}
     tasks[sys.argv[1]](*sys.argv[2:])

@@ -22,6 +22,7 @@ from protocol.topology import Topology
 from tests.support.line import commuter, on_a_line, wanderers
 from tests.support.paths import ROOT
 from tests.support.runs import emulated
+from tools.compare.bench import Bench
 from tools.compare.tuning import Tuner
 from tools.runner import bound
 from tools.runner.bound import lower_bound
@@ -207,7 +208,7 @@ def test_a_list_that_loses_is_given_up_although_the_model_favours_it(tmp_path, m
 
 def test_tuning_tries_the_areas_that_auto_would_plan(tmp_path):
     scenario, world = on_a_line(tmp_path, *wanderers(1), warmup=20000)
-    tuner = Tuner(scenario, world)
+    tuner = Tuner(Bench(scenario, world))
     own = len(resolve(scenario, replace(world, areas_open=True)).world.topology.areas)
     assert own not in (1, 2, 4, 8, 16, 32, 40)
     assert tuner.knobs(scenario)[0].centre == own

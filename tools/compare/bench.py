@@ -6,11 +6,12 @@ from msgspec.structs import replace
 
 from network_node.schemes import DEFAULT, parse_scheme
 from optimizer.areas import plan_areas
+from optimizer.small_areas import area_count
 from optimizer.task import Task
 from tools.runner.pilot import pilot_task
-from tools.runner.planning import resolve, with_areas
+from tools.runner.planning import draft, resolve, with_areas
 from tools.scenarios.plan import Plan, World
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.scenario import MAX_AREAS, Scenario
 
 
 class Bench:
@@ -42,6 +43,11 @@ class Bench:
             plain = replace(self.scenario, scheme=scheme, tas=trial.tas)
             self._planned[trial.tas, scheme] = resolve(plain, world, self._pilot).world
         return self._planned[trial.tas, scheme]
+
+    def small_area_count(self, trial: Scenario) -> int:
+        """The number of areas that the scheme would plan if the cells file named none."""
+        plan = draft(trial, self.world)
+        return min(area_count(self._pilot(plan), trial.rounds), len(plan.world.topology), MAX_AREAS)
 
     def _pilot(self, plan: Plan) -> Task:
         key = None if self._rough else (plan.world.topology.tacs, plan.scenario.periodic)

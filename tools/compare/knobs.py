@@ -89,7 +89,7 @@ def area_knob(default: int, most: int, own: int | None = None) -> Knob:
         "tas",
         [count for count in counts if count > centre * 1.2],
         [count for count in reversed(counts) if count < centre / 1.2],
-        centre=centre,
+        centre=None if centre == default == own else centre,
     )
 
 

@@ -24,6 +24,7 @@ ALL = (
     "neighbours+markov",
     "neighbours+knn",
     "etam+blanket",
+    "mmlp+blanket",
     "learned+blanket",
     "static+optimal",
     "auto",

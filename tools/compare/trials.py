@@ -46,7 +46,7 @@ class Stand:
     def __init__(self, scenario: Scenario, world: World, tune: bool) -> None:
         self.scenario, self.world = scenario, world
         self._bench = Bench(scenario, world)
-        self._tuner = Tuner(scenario, world) if tune else None
+        self._tuner = Tuner(self._bench) if tune else None
         self._packed: bytes | None = None
 
     def work(self, trial: Trial, workers: Workers) -> Work[Outcome | InputError]:

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 from msgspec import structs
 
-from optimizer.small_areas import area_count
 from protocol.errors import InputError
 from tools.compare import knobs
 from tools.compare.bench import Bench, wants_small_areas
@@ -16,10 +15,7 @@ from tools.compare.ledger import COST, Ledger, emulate_with_ledger
 from tools.compare.names import with_parameter
 from tools.compare.search import Candidate, choose, hopeless, search
 from tools.runner.excerpt import excerpt
-from tools.runner.pilot import pilot_task
-from tools.runner.planning import draft
 from tools.runner.prediction import for_cost_alone
-from tools.scenarios.plan import World
 from tools.scenarios.scenario import MAX_AREAS, Scenario
 
 _PARTS = 8  # Of the scored time. A candidate may be dropped after each.
@@ -33,17 +29,22 @@ class _Dropped(Exception):
 class Tuner:
     """Sees the warm-up alone: trains on its first half, and scores on its second."""
 
-    def __init__(self, scenario: Scenario, world: World) -> None:
+    def __init__(self, whole: Bench) -> None:
+        scenario, world = whole.scenario, whole.world
         if not scenario.warmup:
             raise InputError("--tune chooses on the warm-up, so it needs one")
         short = structs.replace(for_cost_alone(scenario), warmup=scenario.warmup / 2)
+        self._whole = whole
         self._bench = Bench(short, excerpt(world, world.workload.start + scenario.warmup), True)
 
     def tuned(self, scenario: Scenario) -> tuple[Scenario, Setting]:
         """The scenario at its best, and what was set to make it so."""
-        short = structs.replace(self._bench.scenario, scheme=scenario.scheme)
-        if not (found := self.knobs(short)):
+        if not (found := self.knobs(scenario)):
             return scenario, {}
+        short = structs.replace(self._bench.scenario, scheme=scenario.scheme)
+        if self._whole.world.areas_open and not scenario.tables:
+            # The default has the number of areas that the whole warm-up gives, not its first half.
+            short = structs.replace(short, tas=scenario.tas or self._default_areas(scenario))
         if "+knn" in short.scheme:  # Its contest of classifiers changes no cost.
             quick = with_parameter(short.scheme, "compare", "false", short.policies)
             short = structs.replace(short, scheme=quick)
@@ -56,14 +57,14 @@ class Tuner:
         topology = self._bench.world.topology
         if knobs.may_plan_areas(scenario) and topology.positions is not None:
             most = min(len(topology), MAX_AREAS)
-            own = min(self._small_areas, most) if wants_small_areas(scenario) else None
-            areas = knobs.area_knob(len(topology.areas), most, own)
+            own = None
+            if wants_small_areas(scenario):
+                own = self._whole.small_area_count(scenario)
+            areas = knobs.area_knob(self._default_areas(scenario), most, own)
         return [knob for knob in (update, areas, paging) if knob]
 
-    @cached_property
-    def _small_areas(self) -> int:
-        scenario, world = self._bench.scenario, self._bench.world
-        return area_count(pilot_task(draft(scenario, world), world.workload.end), scenario.rounds)
+    def _default_areas(self, scenario: Scenario) -> int:
+        return len(self._whole.areas(scenario).topology.areas)
 
     def _attempt(self, scenario: Scenario, setting: Setting, leader: Candidate | None) -> Candidate:
         def watch(ledger: Ledger, parts: int) -> None:
