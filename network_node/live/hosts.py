@@ -9,7 +9,7 @@ from msgspec import Struct
 from protocol.errors import DecodeError
 from protocol.frames import Frame
 from protocol.link.control import SILENT_S, Beat
-from protocol.records import Page, Release, Up
+from protocol.records import Up
 
 MAX_HOSTS = 256
 
@@ -32,16 +32,12 @@ class Known:
 
 
 class Guest(Struct):
-    """A UE whose host reports no clock, as of its last record: its `time`, and when that came.
-
-    `held` is what the node last sent it unasked. The next reply repeats that, if it still holds.
-    """
+    """A UE whose host reports no clock, as of its last record: its `time`, and when that came."""
 
     host: str
     session: int
     time: float
     heard: float
-    held: Page | Release | None = None
 
 
 def to_wall(moment: float) -> float:

@@ -41,6 +41,7 @@ class LiveNode(Observer):
 
     The default scheme runs in place of one that needs tables, until they come. `accounts` and
     `loads` hold what it has counted for each host that reports; the second is not saved.
+    `held` has what the node last said to a UE unasked.
 
     A record goes to `handle`, then through the `front` if there is one, to `on_record`. That may be
     replaced by something that calls `counted`.
@@ -63,6 +64,7 @@ class LiveNode(Observer):
         self._setup = dataclasses.replace(setup, report_cells=reports)
         self.stats, self.tally = LinkStats(), Tally()
         self.hosts, self._epochs = Hosts(allowed), Epochs(self.refresh)
+        self.held: dict[int, r.Page | r.Release] = {}
         self.loads: dict[str, Counter[str]] = {}
         self.clocks: dict[int, tuple[float, float | None]] = {}
         self.on_record: Callable[[r.Up], list[r.Down]] = self.counted
@@ -240,8 +242,8 @@ class LiveNode(Observer):
         now, beat, before = time.monotonic(), self.hosts.beat_of(host), self.tally.counts.copy()
         if beat and frame.records and host == self.hosts.pacemaker(now):
             self._epochs.follow(beat, frame.records[0].time)
-        serve = self.handle if self.hosts.keeps_time(host) else partial(self._guest, key, now)
-        reply = reply_to(frame, serve)
+        guest = None if self.hosts.keeps_time(host) else key
+        reply = reply_to(frame, partial(self._serve, guest, now))
         self._last[key] = frame.seq, reply
         self._last.move_to_end(key)
         with self.state.writing():
@@ -263,14 +265,16 @@ class LiveNode(Observer):
                 self.loads[key[0]][name] += count
         self.state.put_account(key[0], account)
 
-    def _guest(self, key: Session, now: float, record: r.Up) -> list[r.Down]:
-        """A host that reads only replies still gets a page or a release that was sent unasked."""
+    def _serve(self, guest: Session | None, now: float, record: r.Up) -> list[r.Down]:
+        """The reply repeats a page or a release that came about unasked, if that still holds."""
         imsi, out = record.ue, self.handle(record)
         if (sub := self.node.registry.subscribers.get(imsi)) is None:
             return out
-        old, self.hosts.guests[imsi] = self.hosts.guests.get(imsi), Guest(*key, record.time, now)
-        held = old.held if old and len(out) == 1 else None
-        if held and (sub.paging if isinstance(held, r.Page) else sub.connected_until is None):
+        if guest:
+            self.hosts.guests[imsi] = Guest(*guest, record.time, now)
+        held = self.held.pop(imsi, None)
+        holds = sub.paging if isinstance(held, r.Page) else sub.connected_until is None
+        if held and holds and len(out) == 1:
             out.insert(0, msgspec.structs.replace(held, time=record.time))
         return out
 

@@ -56,6 +56,8 @@ class Searches:
         self._live, self._hosts = live, live.hosts
         self.caller: Callable[[int], None] | None = None  # Calls a UE, if base stations serve it.
         self._pushes: list[Letter] = []
+        self._strays: dict[int, tuple[float, float]] = {}  # A UE's time, and the node's then.
+        self._ranges: list[range] | None = None
         self._open: dict[int, _Search] = {}
         self._answered: OrderedDict[tuple[str, str], control.Answer] = OrderedDict()
 
@@ -130,6 +132,27 @@ class Searches:
                     late = due is not None and due <= clock and imsi not in hosts.guests
                     if late and hosts.owner(imsi) is known:
                         self._catch_up(imsi, clock)
+        for imsi in self._find_strays(now):
+            self._catch_up(imsi, self._time_of(imsi, now) or 0.0)
+
+    def _find_strays(self, now: float) -> list[int]:
+        """The UEs of no host, as when theirs came back with fewer. Their clocks go in real time."""
+        hosts, clocks = self._hosts, self._live.clocks
+        ranges = [known.imsis for known in hosts.known.values()]
+        if ranges != self._ranges and not self.caller:
+            self._ranges = ranges
+            self._strays = {
+                imsi: self._strays.get(imsi, (clock[0], now))
+                for imsi, clock in clocks.items()
+                if imsi not in hosts.guests and not any(imsi in each for each in ranges)
+            }
+        return [imsi for imsi in self._strays if imsi not in hosts.guests]
+
+    def _time_of(self, imsi: int, now: float) -> float | None:
+        clock = self._hosts.time_of(imsi, now)
+        if clock is None and (stray := self._strays.get(imsi)):
+            return stray[0] + now - stray[1]
+        return clock
 
     def _catch_up(self, imsi: int, clock: float) -> None:
         clocks = self._live.clocks
@@ -144,13 +167,13 @@ class Searches:
         if guest and len(out) > 1:
             push = frames.encode(guest.session, control.PUSH_SEQ, out)
             self._pushes.append(("down", guest.host, push))
-            for each in out:
-                if isinstance(each, r.Page | r.Release):
-                    guest.held = each
+        for each in out:
+            if isinstance(each, r.Page | r.Release):
+                self._live.held[record.ue] = each
 
     def _present(self, imsi: int, now: float) -> float:
         """The time on the UE's clock, with every timer up to then dealt with."""
-        clocks, clock = self._live.clocks, self._hosts.time_of(imsi, now)
+        clocks, clock = self._live.clocks, self._time_of(imsi, now)
         if imsi not in clocks:
             return time.time() if clock is None else clock
         self._catch_up(imsi, clock or clocks[imsi][0])

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,11 +17,14 @@ from protocol.link.mqtt import Access
 from protocol.link.session import Address
 from tools.scenarios.scenario import Scenario
 from tools.testbed.recorder import Files
+from ue_agent.radio import Row
 
 if TYPE_CHECKING:  # A host imports nothing of the node's.
+    from tools.runner.details import Details
     from tools.testbed.host_setup import HostOptions
     from tools.testbed.node_setup import NodeOptions
     from tools.view.server import Site
+    from ue_agent.live.host import Host
 
 MORNING = 7.5 * 3600
 
@@ -85,20 +88,45 @@ def serve_host(
 ) -> dict[str, Any] | None:
     from tools.testbed.host_setup import run_host
 
-    files = options.files
+    files, drawing = options.files, _Drawing(scenario)
     if files.out:
         write_result(files, scenario, None)
+        options = replace(options, watch=drawing.watch if options.until_done else None)
     result = until_signal(partial(run_host, address, scenario, options))
     if files.out and result:
-        write_result(files, scenario, result)
+        write_result(files, scenario, result, drawing.details)
     return result
+
+
+class _Drawing:
+    """Gathers the figures of a host's report."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = structs.replace(scenario, warmup=0.0)
+        self.details: Details | None = None
+
+    def watch(self, host: "Host", names: Sequence[str], rows: list[Row]) -> None:
+        if self.details is None:
+            from network_node.schemes import DEFAULT, parse_scheme
+            from tools.runner.details import Details
+            from tools.scenarios.plan import Plan, World
+            from tools.testbed.span import span
+
+            world = World(host.broadcast.topology(), span(names, host.time, host.end), [])
+            self.details = Details(Plan(self._scenario, world, parse_scheme(DEFAULT)))
+        self.details.log(rows)
 
 
 class _OnlyTrying(Exception):
     pass
 
 
-def write_result(files: Files, scenario: Scenario, result: dict[str, Any] | None) -> None:
+def write_result(
+    files: Files,
+    scenario: Scenario,
+    result: dict[str, Any] | None,
+    details: "Details | None" = None,
+) -> None:
     """Without a result this only raises InputError if the files could not be written."""
     from tools.report.files import ResultFiles
     from tools.report.provenance import applied_settings
@@ -111,4 +139,6 @@ def write_result(files: Files, scenario: Scenario, result: dict[str, Any] | None
             raise _OnlyTrying
         settings = applied_settings(scenario)
         given = {key: value for key, value in settings.items() if key in scenario.given}
-        both.write(result, given, ["Counted in a real-time testbed.", *result.get("problems", ())])
+        both.write(
+            result, given, ["Counted in a real-time testbed.", *result.get("problems", ())], details
+        )

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,6 +27,7 @@ from ue_agent.live.host import Air, Host
 from ue_agent.live.service import HostService, HostSetup
 from ue_agent.live.source import Source
 from ue_agent.live.store import HostStore
+from ue_agent.radio import Row
 
 DEFAULT_UES = 100
 
@@ -35,7 +36,10 @@ NODE_KEYS = {"tables", "tas", "periodic", "rounds", "layout", "layout_cells", "s
 
 @dataclass(frozen=True)
 class HostOptions:
-    """`begin` turns the node's time of day into that at which generated UEs start."""
+    """`begin` turns the node's time of day into that at which generated UEs start.
+
+    `watch` gets each slice's rows, after the host and the UEs' names.
+    """
 
     directory: Path | None = None
     name: str | None = None
@@ -46,6 +50,7 @@ class HostOptions:
     wants_result: bool = False
     files: Files = Files()
     begin: Callable[[float], float] = float
+    watch: Callable[[Host, Sequence[str], list[Row]], None] | None = None
 
 
 async def run_host(
@@ -56,9 +61,10 @@ async def run_host(
     with closing(HostStore(options.directory)) as store:
         setup = host_setup(scenario, options)
         with closing(Recorder(options.files)) as recorder:
-            if recorder:
+            if recorder or options.watch:
+                names = setup.air.names or [f"ue{imsi - FIRST_IMSI + 1}" for imsi in setup.imsis]
                 air = setup.air._replace(logging=True)
-                setup = replace(setup, air=air, log=partial(_record, recorder, setup))
+                setup = replace(setup, air=air, log=partial(_record, recorder, options, names))
             service = HostService(address, setup, store)
             if unused := set(scenario.given) & NODE_KEYS:
                 warn("keys_left_to_the_node", keys=sorted(unused))
@@ -69,19 +75,23 @@ async def run_host(
         if options.wants_result:
             raise IdlemodeError("there is no result: the node did not send this host's counts")
         return None
+    if options.until_done and not service.done:
+        warn("stopped_early", reason="the result covers only a part of the trace")
+        result["problems"] = ["The host was stopped before its trace had ended."]
     timing = {"wall_s": round(time.perf_counter() - began, 3)}
     return result | {"seed": scenario.seed, "timing": timing}
 
 
-def _record(recorder: Recorder, setup: HostSetup, host: Host) -> None:
+def _record(recorder: Recorder, options: HostOptions, names: Sequence[str], host: Host) -> None:
     """In a run's order: by time, then by UE."""
     if not recorder.begun:
-        names = setup.air.names or [f"ue{imsi - FIRST_IMSI + 1}" for imsi in setup.imsis]
         recorder.begin(host.broadcast.core, host.wire is not None, host.broadcast.names, names)
     pdus = host.wire.pdus if host.wire else []
     order = itemgetter(0, 1)
-    recorder.write(sorted(host.radio.take_rows(), key=order), sorted(pdus, key=order))
+    recorder.write(rows := sorted(host.radio.take_rows(), key=order), sorted(pdus, key=order))
     pdus.clear()
+    if options.watch:
+        options.watch(host, names, rows)
 
 
 def host_setup(scenario: Scenario, options: HostOptions) -> HostSetup:

@@ -3,8 +3,8 @@
 import dataclasses
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Sized
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable
+from typing import Any
 
 import msgspec
 
@@ -19,6 +19,7 @@ from tools.runner.result import summarise
 from tools.runner.shard import Totals
 from tools.scenarios.plan import Plan, World
 from tools.scenarios.scenario import Scenario
+from tools.testbed.span import span
 
 RATE_BEATS = 10
 _GUESTS = {
@@ -31,14 +32,6 @@ _GUESTS = {
     "done": False,
 }
 """A host that sends no reports."""
-
-
-class Span(NamedTuple):
-    """As much of a workload as a result needs."""
-
-    names: Sized
-    start: float
-    end: float
 
 
 class Meter:
@@ -60,8 +53,8 @@ class Meter:
     def counts(self) -> Counter[str]:
         return self._live.tally.counts + self._live.ledger.counts
 
-    def _summary(self, totals: Totals, span: Span) -> dict[str, Any]:
-        live, workload = self._live, cast(Workload, span)
+    def _summary(self, totals: Totals, workload: Workload) -> dict[str, Any]:
+        live = self._live
         world = dataclasses.replace(self._world, topology=live.topology, workload=workload)
         plan = Plan(self._scenario, world, live.node.scheme)
         return summarise(plan, totals, time.monotonic() - self._began)
@@ -81,7 +74,7 @@ class Meter:
         if live.signalling:
             totals.signalling = Signalling(live.signalling.interface)
             totals.signalling.add_sums(beat.signalling)
-        result = self._summary(totals, Span(known.imsis, beat.origin or 0.0, beat.time or 0.0))
+        result = self._summary(totals, span(known.imsis, beat.origin or 0.0, beat.time or 0.0))
         if host not in live.loads:  # The node has restarted, and knows only a part of it.
             del result["paging_load"]
         return result
@@ -93,7 +86,7 @@ class Meter:
         totals.counts["registered"] = sum(sub.registered for sub in subscribers.values())
         totals.signalling = live.signalling
         totals.mqtt = Counter(dataclasses.asdict(live.stats))
-        result = self._summary(totals, Span(subscribers, 0.0, 0.0))
+        result = self._summary(totals, span(subscribers, 0.0, 0.0))
         del result["paging_load"]
         messages = result["messages"] = live.ledger.messages()
         inside = SCHEME_MESSAGES if live.wire else ()  # A NAS message holds them.

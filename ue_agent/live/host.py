@@ -73,6 +73,7 @@ class Host:
         wire: FullWire | None = None,
     ) -> None:
         self.broadcast, self.imsis, self.time = broadcast, imsis, start
+        self.end = math.inf  # Of its moves and calls, for whoever watches.
         self.request: bytes | None = None
         self._cells = _fingerprint(broadcast)
         self.tally = Tally()

@@ -70,7 +70,7 @@ class HostService:
         self._pulse: control.Pulse | None = None
         self._host: Host | None = None
         self._replied = asyncio.Event()
-        self._asked = self._played = self._done = self._leaving = False
+        self._asked = self._played = self.done = self._leaving = False
         self.result: control.Answer | None = None
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -101,7 +101,7 @@ class HostService:
         await session.first_of(self._stop.wait(), self._work())
         self._stop.set()
         if (host := self._host) and self._admitted():
-            if not (self._done and self._setup.until_done):
+            if not (self.done and self._setup.until_done):
                 with suppress(TimeoutError):
                     async with asyncio.timeout(GOODBYE_S):
                         await self._settle(host)
@@ -129,15 +129,15 @@ class HostService:
             await self._settle(host)
             self._log(host)
             now, end = self._clock(), self._source.end
-            if host.time >= end and self._played and not self._done:
+            if host.time >= end and self._played and not self.done:
                 if self._setup.until_done and not host.closing:
                     host.finish()
                     continue
-                self._done = True
+                self.done = True
                 log("trace_ended", host=self._name)
-            if self._done and self._setup.until_done:
+            if self.done and self._setup.until_done:
                 return
-            until = slice_end(host.time, now, self._origin, math.inf if self._done else end)
+            until = slice_end(host.time, now, self._origin, math.inf if self.done else end)
             host.run_to(until, self._source.take(until))
             self._played = True
             await self._settle(host)
@@ -171,6 +171,7 @@ class HostService:
         self._source = setup.source(cells, self._pulse.time, saved)
         start, seq = self._source.start, time.time_ns() // 1000
         self._host = Host(cells, setup.air, imsis, self._store, start, seq, setup.trace, wire)
+        self._host.end = self._source.end
         self._origin = setup.trace[0] if setup.trace else start
         self._driver = Driver(self._host, setup.locate)
         self._began = time.monotonic()
@@ -186,7 +187,7 @@ class HostService:
         if host := self._host:
             host.save(always=False)
             beat.time, beat.sent, beat.session = host.time, host.sent(), host.session
-            beat.origin, beat.done, beat.leaving = self._origin, self._done, self._leaving
+            beat.origin, beat.done, beat.leaving = self._origin, self.done, self._leaving
             beat.end = self._source.end if self._setup.until_done else None
             beat.signalling = host.signalling()
             beat.counts = {**host.tally.counts, "lost": host.radio.lost}

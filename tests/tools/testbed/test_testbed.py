@@ -218,6 +218,7 @@ def test_the_guide_runs(tmp_path):
     assert "001010000000003 answered in cell" in shown and "20 of 20" in shown
     result = json.loads((tmp_path / "result/summary.json").read_text())
     assert result["ues"] == 5 and result["paging"]["calls"] == result["paging"]["answered"] > 0
+    assert "Paging load" in (tmp_path / "result/report.html").read_text()
     assert (tmp_path / "day.pcap").stat().st_size > 1000
 
 

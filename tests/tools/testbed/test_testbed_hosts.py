@@ -72,6 +72,27 @@ def test_the_timers_of_a_host_that_never_reported_run_on(bed):
     assert bed.node.tally.counts["implicit_detaches"] == 4
 
 
+def test_the_timers_of_ues_that_their_host_has_given_up_run_on(bed):
+    report(bed, began := time.monotonic())
+    bed.settle()
+    searches = searches_of(bed)
+    for now in (began + 20, began + 550):
+        bed.node.hear("host", Beat("i", True, FIRST_IMSI, 1, time=0.0), now)
+        searches.run_timers(now, 0)
+    assert bed.node.tally.counts["implicit_detaches"] == 3
+
+
+def test_a_ue_whose_call_ended_while_its_host_was_cut_off_is_released(bed):
+    report(bed, began := time.monotonic())
+    bed.settle()
+    bed.host.order(0, Happening.CALL_IN, 30)
+    bed.calls += 1
+    bed.pass_time(1)
+    searches_of(bed).run_timers(began + 60, 0)
+    assert bed.host.lanes[0].phone.connected
+    bed.check_all_answer()
+
+
 def test_a_new_node_counts_nothing_from_before_its_start():
     with closing(Bed(None)) as bed:
         bed.live(10)
@@ -160,6 +181,18 @@ def test_no_host_takes_the_ues_of_one_that_is_away(bed, reports):
         bed.node.answer("thief", frames.encode(1, 1, [r.Call(FIRST_IMSI + 3, 0)]))
     bed.node.hear("host", Beat("again", True, FIRST_IMSI, 4), later)
     assert "again" not in bed.node.hosts.refused(later)
+
+
+def test_a_users_policy_that_fails_stops_the_node_with_its_own_frames(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import idlemode\nclass POLICY(idlemode.UpdatePolicy):\n"
+        "    def assign(self, sub, now):\n        return 1 / 0\n"
+    )
+    with (
+        closing(Bed(None, scheme=f"{tmp_path / 'mine.py'}+blanket")) as bed,
+        pytest.raises(InputError, match=r'mine.py", line 4'),
+    ):
+        bed.settle()
 
 
 def test_a_second_host_of_one_name_waits_for_the_first_to_leave():

@@ -25,6 +25,7 @@ from protocol.link.control import Broadcast, FullWire
 from protocol.messages import FIRST_IMSI
 from protocol.tables.file import encode_tables
 from protocol.topology import Topology
+from tests.support.guides import blocks
 from tools.runner.making import make_tables
 from tools.scenarios.scenario import Scenario
 from tools.scenarios.world import build_world
@@ -207,6 +208,24 @@ def test_invariants_hold(tmp_path, scheme, seed):
 @pytest.mark.parametrize("scheme", ["static+blanket", "pbs", "etam+last-cell"])
 def test_invariants_hold_on_the_full_wire(tmp_path, scheme, seed):
     simulate(tmp_path, scheme, seed, full=True)
+
+
+@pytest.mark.parametrize("parked", [False, True])
+def test_invariants_hold_for_a_users_rule(tmp_path, monkeypatch, parked):
+    (tmp_path / "haunts.py").write_text(blocks("guides/write-a-scheme.md", "python")[0])
+    if parked:
+        monkeypatch.setattr("ue_agent.live.host.COHORT", 2)
+        monkeypatch.setattr("ue_agent.live.host.SMALL_HOST", 0)
+    *_, counts = simulate(tmp_path, str(tmp_path / "haunts.py"), 1)
+    assert 0 < counts["mobility"] < counts["moves"]
+
+
+def test_a_host_without_the_users_rule_updates_on_every_move(tmp_path):
+    (tmp_path / "haunts.py").write_text(blocks("guides/write-a-scheme.md", "python")[0])
+    with closing(Bed(None, scheme=str(tmp_path / "haunts.py"), air=Air())) as bed:
+        bed.live(10)
+        bed.check_all_answer()
+        assert bed.host.tally.counts["mobility"] == bed.host.tally.counts["moves"] == 40
 
 
 @pytest.mark.parametrize("saved", [True, False])

@@ -12,8 +12,11 @@ from urllib.parse import urlsplit
 import pytest
 
 from protocol.errors import InputError
+from protocol.schemes import umb
 from tests.support.browser import Browser
 from tests.support.lab import CELLS, Lab, until
+from tests.tools.testbed.test_testbed_simulation import Bed
+from tools.view.board import Board
 from tools.view.server import MAX_CONNECTIONS, Site
 
 MARKUP = "<img src=x onerror=document.title='owned'>"
@@ -143,6 +146,15 @@ def test_stuck_browsers_hold_up_neither_the_node_nor_another_browser(lab):
             stack.enter_context(stuck).sendall(b"GET /api/state HTTP/1.1\r\n" * (n % 2))
         assert lab.page(1)["outcome"] == "answered"
         assert json.loads(fetch(lab.web, "/api/state")[1])["status"]["registered"] == 5
+
+
+def test_a_ues_umb_is_the_one_that_its_phone_holds():
+    with closing(Bed(None, scheme="pbs", ues=1)) as bed:
+        board = Board(bed.node, None)
+        bed.live(200)
+        shown, tracker = board.ue(int(UE)), bed.host.lanes[0].phone.tracker
+    assert shown["umb"] and [umb.node(*each) for each in shown["umb"]] == list(tracker.current)
+    assert shown["list"] == () and len(shown["ladder"]) == 40
 
 
 def test_beyond_loopback_it_needs_a_password():

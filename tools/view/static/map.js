@@ -204,7 +204,7 @@ export class CellMap {
     const crowded = counts.filter(([, count]) => count > MOST_DOTS).length > counts.length / 10;
     for (const [cell, count] of counts) {
       const [x, y] = this.centres[cell], room = this.radii[cell];
-      const dot = Math.min(3.5 / this.scale, Math.max(room / 7, 1.2 / this.scale));
+      const dot = Math.min(3.5 / this.scale, Math.max(room / 7, (count > 3 ? 1.2 : 1.9) / this.scale));
       if (crowded || count > MOST_DOTS) {
         const radius = crowded ? 0.6 * room * Math.sqrt(count / most) : 0.6 * room;
         this.#circle([x, y], Math.max(radius, 1 / this.scale), path);
