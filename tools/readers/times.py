@@ -63,6 +63,10 @@ def _read_moments(table: Table, zone: tzinfo, form: str | None) -> Column[float]
         return Column()
     unit = unit_of(form) or SECONDS_IN.get(table.unit("time"))
     heading = key(table.headings["time"])
+    day = table.columns["date"][0] if "date" in table else ""
+    if not day.isdecimal() and is_number(day) and PACKED_DAY.fullmatch(_digits(day)):
+        for column in ("date", "time"):
+            values = table.columns[column] = Column(map(_digits, table.columns[column]))
     if not unit and _are_bare_clocks(table, values):
         width = 4 if all(len(text) == 4 for text in values) else 6
         values = Column(
@@ -203,6 +207,11 @@ def _scaled(numbers: Column[float], unit: Fraction) -> Column[float]:
 
 def _spread(compact: str) -> str:
     return f"{compact[:8]}T{compact[8:14]}.{compact[14:].lstrip('.')}".rstrip(".")
+
+
+def _digits(text: str) -> str:
+    """A whole number, as it was before a spreadsheet or a data frame dressed it up."""
+    return re.sub(r"[.,]0$|[.,'\s](?=\d{3})", "", text)
 
 
 def _are_bare_clocks(table: Table, values: Column[str]) -> bool:

@@ -212,7 +212,7 @@ def _cell_moves(
         names = natural_order(table.columns["cell"].distinct())
         cells = describe_cells(table, names, core, of_phones=not _of_towers(table))
     indexes = _look_up(table, cells, named=own)
-    if _UNKNOWN in indexes:
+    if not own and _UNKNOWN in indexes:
         row = indexes.index(_UNKNOWN)
         ending = f"-{visited[row]}"
         if cells.areas and any(name.endswith(ending) for name in cells.names):
@@ -227,7 +227,11 @@ def _table_tracks(table: Table, times: Column[float]) -> Tracks:
     axes = position_axes(table)
     tracks = Tracks(degrees="lon" in axes)
     xs, ys = (read_axis(table, axis) for axis in axes)
-    for row, fix in enumerate(zip(table.filled("ue"), times, xs, ys, strict=True)):
+    fixes = zip(table.filled("ue"), times, xs, ys, strict=True)
+    if tracks.degrees:  # `read_axis` has checked their range.
+        tracks.fixes.extend(fixes)
+        return tracks
+    for row, fix in enumerate(fixes):
         try:
             tracks.add(*fix)
         except ValueError as error:

@@ -30,7 +30,8 @@ def draw(cells: Cells, moves: Recording | None) -> tuple[str, str]:
     shown = range(0, len(positions), math.ceil(len(positions) / _MOST_CELLS))
     radius = min(5, max(1, 60 / math.sqrt(len(shown))))
     hues = {tac: round(n * 137.5) % 360 for n, tac in enumerate(sorted(set(cells.tacs or ())))}
-    parts = [
+    parts = []
+    dots = [
         svg.dot(
             *place(cell),
             radius,
@@ -48,7 +49,7 @@ def draw(cells: Cells, moves: Recording | None) -> tuple[str, str]:
     caption += f" One cell in {shown.step} is drawn." * (shown.step > 1)
     caption += " A line is a move, coloured by the first UE that made it." * bool(steps)
     caption += f" The commonest {_MOST_STEPS:,} are drawn." * (len(steps) > _MOST_STEPS)
-    return svg.canvas(2 * _MARGIN + scale * height, parts), caption
+    return svg.canvas(2 * _MARGIN + scale * height, parts + dots), caption
 
 
 def _steps(moves: Recording) -> tuple[Counter[tuple[int, int]], dict[tuple[int, int], int]]:

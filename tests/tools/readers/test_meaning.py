@@ -51,6 +51,7 @@ READINGS = {
         "t,latE7,lngE7 / 0,481234000,111234000 / 9,482234000,111234000",
         dict(moves=1),
     ),
+    "packed as floats": ("ue,date,time,cell / a,20210503.0,80000.0,x", dict(start=T)),
     "packed days": ("ue,date,cell / a,20210531,x / a,20210601,y", dict(span_s=86400)),
     "times of one day": ("ue,time,cell / a,08:00:00,x / a,09:00:00,y", dict(span_s=3600)),
     "the year last": ("ue,time,cell / a,Mon May 03 10:00:00 +0200 2021,x", dict(start=T)),
