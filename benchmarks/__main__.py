@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 USUAL = ("speed", "trace_memory", "paging_memory", "umr_memory", "testbed_memory", "learned_tal")
-LONG = ("soak", "live_drift", "week", "auto", "auto_areas", "comparison", "measure", "sctp")
+LONG = ("wire", "soak", "live_drift", "week", "auto", "auto_areas", "comparison", "measure", "sctp")
 
 
 def main() -> int:

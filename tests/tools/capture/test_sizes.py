@@ -11,7 +11,8 @@ from protocol import messages
 from protocol.errors import InputError
 from protocol.nas import codec
 from protocol.prices import prices
-from tests.support.paths import SHARED
+from tests.support.guides import blocks, shell
+from tests.support.paths import ROOT, SHARED
 from tests.support.runs import emulated
 from tools.capture.procedures import procedures
 from tools.capture.sizes import measure, samples
@@ -202,3 +203,12 @@ def test_a_phones_requests_are_as_long_as_commercial_ones(name, opening):
     assert len(ours) == 2
     # The logs hold plain messages. Ours fit with their security header of 6 octets, and without.
     assert all(min(real) <= size - 6 and size <= max(real) for size in ours)
+
+
+def test_the_page_on_the_full_wire_has_these_figures_and_its_commands_run(tmp_path):
+    page = (ROOT / "docs/interfaces/full-wire.md").read_text(encoding="utf-8")
+    columns = [procedures(*each) for each in product(("4g", "5g"), ("minimal", "phone"))]
+    for row in zip(*columns, strict=True):
+        figures = " | ".join(f"{each.messages}, {each.bytes}" for each in row)
+        assert f"| {row[0].procedure} | {row[0].case} | {figures} |" in page
+    assert "Signalling, NGAP" in shell(blocks("interfaces/full-wire.md", "sh")[0], tmp_path)
