@@ -15,7 +15,7 @@ from tests.cores.machine import ROOT
 from tests.cores.nextepc import nextepc
 
 DOCS = (ROOT / "docs/interfaces/conformance.md").read_text(encoding="utf-8")
-FAILING = re.findall(r"^\| `(node\.[\w-]+)` \|", DOCS, re.MULTILINE)
+FAILING = re.findall(r"^\| `(node\.[\w-]+)` \|", DOCS.split("### ")[1], re.MULTILINE)
 PASSING = ["node.page-other-cell", "node.page-after-update", "node.update-with-unknown-identity"]
 
 

@@ -119,6 +119,7 @@ class Bench(ABC):
         self.inbox: deque[Arrival] = deque()
         self._last: Arrival | None = None
         self._slack = slack + 1e-3
+        self._instead = "nothing"  # What came, if the inbox stays empty.
 
     @abstractmethod
     def reset(self, periodic: int, use: tuple[str, ...]) -> None: ...
@@ -151,7 +152,7 @@ class Bench(ABC):
         late = leeway + (0 if after else self.patience)
         self._run(max(dues) + late + (self._slack if after else 0))
         if not self.inbox:
-            raise Failure(wanted, "nothing")
+            raise Failure(wanted, self._instead)
         self._last = got = self.inbox.popleft()
         if (
             not isinstance(got.item, kind)

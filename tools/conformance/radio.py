@@ -17,6 +17,7 @@ from protocol.topology import Topology
 from tools.capture.pcap import CHUNK, SctpPcapWriter
 from tools.conformance.backhaul import Backhaul
 from tools.conformance.outcomes import TargetError
+from tools.cores.cast import usim
 from ue_agent.wire.modem import Modem
 from ue_agent.wire.stations import Stations
 
@@ -49,7 +50,7 @@ class Radio:
         self._frames = 0
         self.watcher: Watcher | None = None
         self._capture = SctpPcapWriter(capture, core) if capture else None
-        self._sims = cycle([(sim.imsi, Credentials(sim.k, sim.opc, sim.sqn)) for sim in sims])
+        self._sims = cycle([(sim.imsi, usim(sim)) for sim in sims])
 
     def set_up(self, patience: float) -> None:
         """Of the usual areas any one will do. Those that the user named must all be served."""

@@ -21,7 +21,12 @@ SLACK = 1.0
 LONGEST_WAIT = 40.0
 SILENCE = 8.0
 """What stands for any longer silence. It is above the 6 s after which a core repeats itself."""
-_DISCARDS = ("bad_mac", "replayed", "unprotected", "malformed")
+_DISCARDS = {
+    "bad_mac": "its MAC is wrong",
+    "replayed": "it repeats a NAS COUNT, which clause 4.4.3.1 forbids",
+    "unprotected": "it has no integrity protection",
+    "malformed": "it is malformed",
+}
 _SECURITY = (m.AuthenticationRequest, m.AuthenticationResponse, m.AuthenticationFailure)
 _BY_NAME = (*_SECURITY, m.SecurityModeCommand, m.SecurityModeComplete, m.Transport)
 
@@ -56,10 +61,10 @@ class RadioBench(NodeBench):
         self._nas: dict[bool, deque[str]] = {True: deque(), False: deque()}
         self._held: set[int] = set()  # Every TMSI that this case's UEs were given.
         self._ues: list[tuple[_Caller, Modem]] = []
-        self._news = self._discards = 0
+        self._news, self._discards = 0, self._discarded()
 
     def reset(self, periodic: int, use: tuple[str, ...]) -> None:
-        self._radio.watcher, self._discards = self._watch, self._discarded()
+        self._radio.watcher = self._watch
         self.become(0)
 
     def become(self, number: int, identity: m.TempId | None = None) -> None:
@@ -83,6 +88,7 @@ class RadioBench(NodeBench):
             self._call()
             return
         assert isinstance(record, r.Uplink)
+        self._instead = "nothing"
         cell, connection = self._radio.cells[record.cell], self._modem.connection
         request = self._arrival(record).item
         kind = request.kind if isinstance(request, m.RegisterRequest) else None
@@ -216,15 +222,17 @@ class RadioBench(NodeBench):
             return
         texts = self._nas[up]
         carried = [texts.popleft() for _ in message.carried() if texts]
-        if (discards := self._discarded()) != self._discards:
-            self._discards = discards
-            carried.append("discarded by the UE, as it fails the integrity check")
+        before, self._discards = self._discards, self._discarded()
+        for kind, reason in _DISCARDS.items():
+            if self._discards[kind] != before[kind]:
+                carried.append(f"discarded, as {reason}")
+                self._instead = f"a message that the UE discards, as {reason}"
         text = ": ".join(filter(None, (message.kind, message.cause, ", ".join(carried))))
         self.steps.append(Step(self.now, "up" if up else "down", text, frame=frame))
         self._news += 1
 
-    def _discarded(self) -> int:
-        return sum(self._radio.stations.tally.counts[kind] for kind in _DISCARDS)
+    def _discarded(self) -> dict[str, int]:
+        return {kind: self._radio.stations.tally.counts[kind] for kind in _DISCARDS}
 
     def _page(self, record: r.Pdu, page: Message, frame: int | None) -> None:
         """Pages for other UEs, of which a live core has many, are passed over."""

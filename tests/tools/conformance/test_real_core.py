@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import dpkt
 import pytest
 
+from protocol import records as r
 from protocol.ran.interfaces import INTERFACES
 from tests.support.allowed_targets import ALLOWED
 from tests.support.broken_targets import BROKEN
@@ -95,6 +96,20 @@ def test_what_the_set_up_lacks_is_not_run(name, options, reason):
     assert reason in report.summary([result], 1)
     assert report.as_json([result], None)["not_run"] == 1
     assert reason in ElementTree.fromstring(report.as_junit([result], None))[0][0].get("message")
+
+
+def test_an_accept_that_is_repeated_under_its_old_count_is_named():
+    class Replaying(WiredCore):
+        def tell(self, record):
+            super().tell(record)
+            if isinstance(record, r.Tick) and self.down:
+                self.down[-1] = self.before
+            if self.down:
+                self.before = self.down[-1]
+
+    far_end = Replaying(NodeTarget, "5g")
+    (result,) = results("5g", "node.accept-repeats", far_end=far_end)
+    assert result.verdict == "failed" and "repeats a NAS COUNT" in result.got
 
 
 def test_an_unknown_element_reaches_the_core():
