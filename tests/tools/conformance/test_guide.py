@@ -10,6 +10,7 @@ from pathlib import Path
 from tests.support.brokers import free_port
 from tests.support.guides import blocks
 from tests.support.paths import ROOT
+from tests.support.sctp import free_url
 
 PAGE = "guides/test-my-implementation.md"
 
@@ -20,8 +21,10 @@ def arguments(line, port):
 
 
 @contextmanager
-def terminal(command, folder):
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+def terminal(command, folder, **more):
+    with subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, text=True, **more
+    ) as process:
         try:
             yield process
         finally:
@@ -53,3 +56,19 @@ def test_the_guide_finds_a_fault_and_mends_it(tmp_path):
         "1 passed, 0 failed, 0 unsupported",
     )
     assert (tmp_path / "case.pcap").stat().st_size > 24 and (tmp_path / "verdicts.xml").exists()
+
+
+def test_the_guide_tests_a_core_over_sctp(tmp_path):
+    """Our node stands in for the core. It has no user plane, so no case may call."""
+    url, script = free_url(), blocks(PAGE, "sh")[4].replace("\\\n", "").splitlines()
+    subscribers, suite = (arguments(line.replace("sctp://10.0.0.5", url), 0) for line in script)
+    (tmp_path / "cells.csv").write_text("cell,x,y,ta\na,0,0,1\nb,1,0,2\nc,2,0,3\nd,3,0,4\n")
+    subprocess.run(subscribers, cwd=tmp_path, check=True, capture_output=True)
+    node = arguments(f"idlemode node --listen {url} --subscribers sims.csv --cells cells.csv", 0)
+    with terminal(node, tmp_path, stderr=subprocess.STDOUT) as core:
+        assert any("listening" in line for line in core.stdout)
+        chosen = [*suite, "node.mobility-update", "node.link-lost"]
+        done = subprocess.run(chosen, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.endswith("1 passed, 0 failed, 0 unsupported, 1 not run\n")
+    assert (tmp_path / "core.pcap").stat().st_size > 2000
