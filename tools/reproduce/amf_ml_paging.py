@@ -43,8 +43,11 @@ def reproduce(quick: bool = False, seed: int = 1) -> Findings:
             "Signals a call, and % saved, by the chance that a UE stays at its node between calls",
             ["chance", "typical", *(x for name in _LEARNERS for x in (name, "saves %"))],
             [
-                [f"{stay:g}", round(row["typical"], 2)]
-                + [x for name in _LEARNERS for x in (round(row[name], 2), saved[name][stay])]
+                [
+                    f"{stay:g}",
+                    round(row["typical"], 2),
+                    *(x for name in _LEARNERS for x in (round(row[name], 2), saved[name][stay])),
+                ]
                 for stay, row in curve.items()
             ],
         )

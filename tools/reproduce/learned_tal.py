@@ -215,8 +215,12 @@ def _random(outcomes: list[Outcome]) -> Table:
 
 def _checked(outcomes: list[Outcome]) -> Table:
     rows: list[Line] = [
-        [each.label, name, round(each.modelled[name], 1), round(cost, 1)]
-        + [-saving(cost, each.modelled[name]) + 0.0]
+        [
+            each.label,
+            name,
+            *(round(x, 1) for x in (each.modelled[name], cost)),
+            0.0 - saving(cost, each.modelled[name]),
+        ]
         for each in outcomes
         for name, cost in each.emulated.items()
     ]

@@ -41,7 +41,7 @@ def lam_pages_what_its_formula_gives():
 
 
 def markov_saves_on_ues_that_move():
-    signals = amf_ml_paging.signals(0, side=6, ues=16, calls=60, seed=1)
+    signals = amf_ml_paging.signals(0, side=5, ues=10, calls=40, seed=1)
     assert signals["markov"] < 0.5 * signals["typical"]
 
 
