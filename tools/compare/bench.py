@@ -8,6 +8,7 @@ from network_node.schemes import DEFAULT, parse_scheme
 from optimizer.areas import plan_areas
 from optimizer.small_areas import area_count
 from optimizer.task import Task
+from tools.compare.intervals import DAY
 from tools.runner.pilot import pilot_task
 from tools.runner.planning import draft, resolve, with_areas
 from tools.scenarios.plan import Plan, World
@@ -24,6 +25,7 @@ class Bench:
     def __init__(self, scenario: Scenario, world: World, rough: bool = False) -> None:
         self.scenario, self.world, self._rough = scenario, world, rough
         self._planned: dict[tuple[int | None, str], World] = {}
+        self._clustered: dict[int, World] = {}
         self._pilots: dict[object, Task] = {}
 
     def prepared(self, trial: Scenario) -> Plan:
@@ -34,13 +36,12 @@ class Bench:
     def areas(self, trial: Scenario) -> World:
         scheme = trial.scheme if wants_small_areas(trial) else DEFAULT
         if (trial.tas, scheme) not in self._planned:
-            world = self.world
+            world, plain = self.world, replace(self.scenario, scheme=scheme, tas=trial.tas)
             if trial.tas and trial.tas != self.scenario.tas:
-                if not self._rough or trial.tas == 1:
-                    tacs = plan_areas(world.topology.positions, trial.tas, trial.seed)
-                    world = with_areas(world, tacs)
-                world = dataclasses.replace(world, areas_open=trial.tas > 1)
-            plain = replace(self.scenario, scheme=scheme, tas=trial.tas)
+                world = dataclasses.replace(self._by_position(trial.tas), areas_open=trial.tas > 1)
+            if self._rough and scheme == DEFAULT and self.scenario.warmup < DAY:
+                # Borders fitted to a few hours suit the next few far better than they do later.
+                world = dataclasses.replace(world, areas_open=False)
             self._planned[trial.tas, scheme] = resolve(plain, world, self._pilot).world
         return self._planned[trial.tas, scheme]
 
@@ -48,6 +49,12 @@ class Bench:
         """The number of areas that the scheme would plan if the cells file named none."""
         plan = draft(trial, self.world)
         return min(area_count(self._pilot(plan), trial.rounds), len(plan.world.topology), MAX_AREAS)
+
+    def _by_position(self, count: int) -> World:
+        if count not in self._clustered:
+            tacs = plan_areas(self.world.topology.positions, count, self.scenario.seed)
+            self._clustered[count] = with_areas(self.world, tacs)
+        return self._clustered[count]
 
     def _pilot(self, plan: Plan) -> Task:
         key = None if self._rough else (plan.world.topology.tacs, plan.scenario.periodic)
