@@ -24,6 +24,7 @@ class Bench:
 
     def __init__(self, scenario: Scenario, world: World, rough: bool = False) -> None:
         self.scenario, self.world, self._rough = scenario, world, rough
+        self.brief = rough and scenario.warmup < DAY
         self._planned: dict[tuple[int | None, str], World] = {}
         self._clustered: dict[int, World] = {}
         self._pilots: dict[object, Task] = {}
@@ -39,7 +40,7 @@ class Bench:
             world, plain = self.world, replace(self.scenario, scheme=scheme, tas=trial.tas)
             if trial.tas and trial.tas != self.scenario.tas:
                 world = dataclasses.replace(self._by_position(trial.tas), areas_open=trial.tas > 1)
-            if self._rough and scheme == DEFAULT and self.scenario.warmup < DAY:
+            if self.brief and scheme == DEFAULT:
                 # Borders fitted to a few hours suit the next few far better than they do later.
                 world = dataclasses.replace(world, areas_open=False)
             self._planned[trial.tas, scheme] = resolve(plain, world, self._pilot).world

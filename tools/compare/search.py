@@ -9,6 +9,7 @@ from tools.compare.knobs import Knob, Setting
 
 _LEVEL = 1.05  # Times the best score along a knob. Such a step may still lead to better.
 _PATIENCE = 2  # Such steps in a row.
+_FEWEST_EVENTS = 5
 _FAR_OFF = 3  # Times the leader's score.
 _BEHIND = 1.1  # Times what the leader had spent by then.
 
@@ -21,6 +22,7 @@ class Candidate(NamedTuple):
     costs: Floats | None = None  # By UE and by part of the scored time.
     paging: float = 0  # That part of the score.
     failed: int = 0  # Calls.
+    events: float = math.inf  # The moves or the calls that it met, whichever were fewer.
 
 
 Attempt = Callable[[Setting, Candidate | None], Candidate]
@@ -73,10 +75,12 @@ def choose(tried: list[Candidate], days: float) -> Candidate:
     """The cheapest of those that are surely better than the default, or else the default.
 
     Surely means beyond chance, and also with another mix of moves and calls than the scored `days`
-    had. A few hours can have three times the usual moves for each call, or a third of them.
+    had. Half a day can have twice the usual moves for each call, or half of them.
     """
     default, *others = tried
     assert default.costs is not None
+    if default.events < _FEWEST_EVENTS:
+        return default
     skew = 1 + 0.5 / days
     for each in sorted(others, key=lambda each: each.score):
         paging = default.paging - each.paging

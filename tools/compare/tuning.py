@@ -27,7 +27,10 @@ class _Dropped(Exception):
 
 
 class Tuner:
-    """Sees the warm-up alone: trains on its first half, and scores on its second."""
+    """Sees the warm-up alone: trains on its first half, and scores on its second.
+
+    A half of under a day may be all night, so then the whole warm-up is scored.
+    """
 
     def __init__(self, whole: Bench) -> None:
         scenario, world = whole.scenario, whole.world
@@ -48,7 +51,8 @@ class Tuner:
         if "+knn" in short.scheme:  # Its contest of classifiers changes no cost.
             quick = with_parameter(short.scheme, "compare", "false", short.policies)
             short = structs.replace(short, scheme=quick)
-        setting = choose(search(found, partial(self._attempt, short)), short.warmup / DAY).setting
+        days = (2 if self._bench.brief else 1) * short.warmup / DAY
+        setting = choose(search(found, partial(self._attempt, short)), days).setting
         return knobs.applied(scenario, setting), setting
 
     def knobs(self, scenario: Scenario) -> list[Knob]:
@@ -73,7 +77,9 @@ class Tuner:
 
         try:
             plan = self._bench.prepared(knobs.applied(scenario, setting))
-            if knobs.is_forgetful(scenario):
+            if self._bench.brief:
+                plan = replace(plan, scenario=structs.replace(plan.scenario, warmup=0))
+            elif knobs.is_forgetful(scenario):
                 plan = replace(plan, world=excerpt(plan.world, hurry=plan.warmup_end - _RUN_UP))
             result, ledger = emulate_with_ledger(plan, _PARTS, watch=watch)
         except _Dropped as dropped:
@@ -89,4 +95,11 @@ class Tuner:
         paging = calls["cells_paged"]
         if unit != "cells":
             paging = result["signalling"]["procedures"]["paging"][unit]
-        return Candidate(setting, result["cost"], ledger[..., COST], paging, failed)
+        return Candidate(
+            setting,
+            result["cost"],
+            ledger[..., COST],
+            paging,
+            failed,
+            min(result["moves"], calls["calls"]),
+        )

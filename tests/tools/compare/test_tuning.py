@@ -119,6 +119,21 @@ def test_tuning_sees_the_warm_up_alone(line):
     assert tuned(1) == tuned(9) != {}
 
 
+def test_a_warm_up_without_moves_tunes_nothing_and_a_quiet_half_does_not_mislead(line):
+    def tuned(moving):
+        keys = line()
+        rows = (
+            f"u{ue},{600 * n},c{(n + ue) % 9 if n in moving else ue}"
+            for ue in range(6)
+            for n in range(288)
+        )
+        keys["trace"].write_text("\n".join(["ue,time,cell", *rows]))
+        return idlemode.compare(schemes="distance+blanket", **keys)["runs"][0]["tuned"]
+
+    assert tuned(range(150, 288)) == {}
+    assert tuned(range(60))["cells"] > 2
+
+
 def test_keep_areas_leaves_the_areas_and_tunes_the_rest(line):
     (free,) = idlemode.compare(schemes="static+blanket", **line())["runs"]
     assert free["tas"] == free["tuned"]["tas"] < 9
