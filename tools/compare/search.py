@@ -10,6 +10,7 @@ from tools.compare.knobs import Knob, Setting
 _LEVEL = 1.05  # Times the best score along a knob. Such a step may still lead to better.
 _PATIENCE = 2  # Such steps in a row.
 _FEWEST_EVENTS = 5
+_NEW_AREAS = 0.8  # Times the default's score, if no more than a day was scored.
 _FAR_OFF = 3  # Times the leader's score.
 _BEHIND = 1.1  # Times what the leader had spent by then.
 
@@ -72,23 +73,27 @@ def hopeless(costs: Floats, leader: Candidate, parts: int) -> float | None:
 
 
 def choose(tried: list[Candidate], days: float) -> Candidate:
-    """The cheapest of those that are surely better than the default, or else the default.
-
-    Surely means beyond chance, and also with another mix of moves and calls than the scored `days`
-    had. Half a day can have twice the usual moves for each call, or half of them.
-    """
+    """The cheapest of those that are surely better than the default, or else the default."""
     default, *others = tried
-    assert default.costs is not None
-    if default.events < _FEWEST_EVENTS:
-        return default
-    skew = 1 + 0.5 / days
-    for each in sorted(others, key=lambda each: each.score):
-        paging = default.paging - each.paging
-        rest = default.score - each.score - paging
-        robust = min(paging * skew + rest, paging + rest * skew) > 0
-        if each.costs is not None and robust and _surely_positive(default.costs - each.costs):
-            return each
-    return default
+    better = (each for each in others if _surely_better(each, default, days))
+    return min(better, key=lambda each: each.score, default=default)
+
+
+def _surely_better(one: Candidate, default: Candidate, days: float) -> bool:
+    """Beyond chance, and also with another mix of moves and calls than the scored `days` had.
+
+    Part of a day can have three times the usual moves for each call, or a third of them. It also
+    says little about areas, since those that would run are planned anew.
+    """
+    if one.costs is None or default.costs is None or default.events < _FEWEST_EVENTS:
+        return False
+    if days <= 1 and "tas" in one.setting and one.score > _NEW_AREAS * default.score:
+        return False
+    skew = 1 + (1 if days < 1 else 0.5) / days
+    paging = default.paging - one.paging
+    rest = default.score - one.score - paging
+    robust = min(paging * skew + rest, paging + rest * skew) > 0
+    return robust and _surely_positive(default.costs - one.costs)
 
 
 def _surely_positive(amounts: Floats) -> bool:
