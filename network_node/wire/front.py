@@ -107,8 +107,8 @@ class Front:
         links = self._links
         if links.aired:
             self._relay.report_air()
-        for address in links.touched:
-            wait = self._node.wait(address, now)
+        for address, known in links.touched.items():
+            wait = known or self._node.wait(address, now)
             for link in links.by_address.get(address, ()):
                 if link.due != math.inf:
                     wait.busy = True

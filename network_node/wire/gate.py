@@ -19,7 +19,7 @@ from protocol import messages as m
 from protocol.cores import COMMAND_REPEATS, CORES, Cause
 from protocol.errors import DecodeError
 from protocol.nas.elements import NO_KEY
-from protocol.nas.options import CONTAINER, found_in
+from protocol.nas.options import CONTAINER
 from protocol.security import aka, keys
 from protocol.security.algorithms import AES, NULL
 from protocol.security.context import (
@@ -44,6 +44,7 @@ _MOST_CHALLENGES = 3  # To one request: the first, and one after each of two fai
 _NO_SUBSCRIPTION = {"4g": 8, "5g": 7}
 _UNSPECIFIED = 111
 _AUTHENTICATION_FAILURE = "nas:authentication-failure"
+_SERVICE, _SHORT = b"\x7e\x00\x4c", b"\xc7\x00\x00\x00"  # As the plain wire has them.
 _REQUESTS = (m.RegisterRequest, m.ServiceRequest, m.DetachRequest)
 
 
@@ -119,6 +120,8 @@ class Gate:
         if kind in (CIPHERED, SIGNED_NEW, CIPHERED_NEW):
             raise Discarded("bad_mac")
         plain = data[HEADER_SIZE[self._core] :] if kind == SIGNED else data
+        if link.tmsi is not None and (kind == SHORT or (kind and plain.startswith(_SERVICE))):
+            return self._service(link, now, data, kind, plain)
         if kind == SIGNED and header_type(self._core, plain) != PLAIN:
             raise DecodeError("one security header inside another")
         message = self._codec.decode(elements.slim(self._core, plain)[0], True)
@@ -129,6 +132,17 @@ class Gate:
         self._go_on(link, now, check, message)
         return None
 
+    def _service(
+        self, link: Link, now: float, data: bytes, kind: int, plain: bytes
+    ) -> bytes | None:
+        """The commonest request. The station names the UE, so only the node need decode it."""
+        imsi = self.node.registry.owners.get(link.tmsi or 0, 0)
+        guest = self.guests.get(imsi) if link.address < 0 or link.address == imsi else None
+        if (context := self._verified(now, guest, data, kind)) is None:
+            self._refuse(link, now, m.ServiceReject(Cause.UNKNOWN_IDENTITY))
+            return None
+        return self._pass(link, guest, _SHORT if kind == SHORT else self._whole(context, plain))
+
     def _request(
         self,
         link: Link,
@@ -138,12 +152,12 @@ class Gate:
         kind: int,
         plain: bytes,
     ) -> bytes | None:
-        identity = request.identity or (None if link.tmsi is None else m.TempId(link.tmsi))
+        identity = request.identity
         imsi = self._imsi(link, identity)
         guest = self.guests.get(imsi) if imsi else None
         context = self._verified(now, guest, data, kind)
         if context is not None:
-            plain = plain if kind == SHORT else self._whole(context, plain)
+            plain = self._whole(context, plain)
         if type(request) is not m.RegisterRequest:
             if context is not None:
                 return self._pass(link, guest, plain)
@@ -186,9 +200,10 @@ class Gate:
     def _whole(self, context: Context, plain: bytes) -> bytes:
         """A 5G request holds all of itself, ciphered, beside what may be seen (TS 24.501 4.4.6)."""
         if self._core == "5g" and CONTAINER in plain:
-            container = found_in("5g", plain, True).elements.get(CONTAINER)
-            if container is not None:
-                return context.cipher_container(container[3:])
+            layout, _, at = self._codec.split(plain, True)
+            for each in self._codec.optional(layout, plain[at:]):
+                if each[0] == CONTAINER:
+                    return context.cipher_container(each[3:])
         return plain
 
     def _pass(self, link: Link, guest: Guest | None, plain: bytes) -> bytes:

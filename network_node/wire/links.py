@@ -83,7 +83,8 @@ class Links:
         self.out: list[r.Down] = []
         self.by_id: dict[int, Link] = {}
         self.by_address: dict[int, list[Link]] = {}
-        self.touched: dict[int, None] = {}  # The addresses whose deadline may have changed.
+        # The addresses whose deadline may have changed, each with the node's if that is known.
+        self.touched: dict[int, r.Wait | None] = {}
 
     def open(self, record: r.Pdu, ran_id: int, cell: int, account: Account) -> Link:
         core_id = _FIRST_ID | ran_id & _FIRST_ID - 1
@@ -94,7 +95,7 @@ class Links:
         link = Link(record.site, ran_id, core_id, record.ue or -core_id, account, cell)
         self.by_id[core_id] = link
         self.by_address.setdefault(link.address, []).append(link)
-        self.touched[link.address] = None
+        self.touched.setdefault(link.address)
         return link
 
     def close(self, link: Link) -> None:
@@ -103,11 +104,11 @@ class Links:
         others.remove(link)
         if not others:
             del self.by_address[link.address]
-        self.touched[link.address] = None
+        self.touched.setdefault(link.address)
 
     def arm(self, link: Link, due: float) -> None:
         link.due = due
-        self.touched[link.address] = None
+        self.touched.setdefault(link.address)
 
     def release(self, link: Link, now: float, cause: str = NORMAL_RELEASE) -> None:
         link.releasing, link.check = True, None

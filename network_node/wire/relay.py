@@ -115,9 +115,11 @@ class Relay:
 
     def tell(self, record: r.Up) -> None:
         imsi, now = record.ue, record.time
-        self._links.touched[imsi] = None
         link, released = self._bound.get(imsi), False
-        for reply in self._handle(record):
+        replies = self._handle(record)
+        wait = replies[-1] if replies else None
+        self._links.touched[imsi] = wait if type(wait) is r.Wait else None
+        for reply in replies:
             if type(reply) is r.Page:
                 if link is not None:  # The node takes the UE for idle, so make it so.
                     self.release(link, now, NORMAL_RELEASE)
@@ -164,6 +166,7 @@ class Relay:
             self._links.out.append(r.Connect(guest.imsi, now))
         if self._hold:
             self._handle(r.Traffic(guest.imsi, now, self._hold))
+            self._links.touched[guest.imsi] = None
 
     def _set_up_context(
         self,
@@ -223,8 +226,9 @@ class Relay:
         if link.guest is None or self._bound.get(imsi := link.guest.imsi) is not link:
             return
         del self._bound[imsi]
-        self._links.touched[imsi] = None
-        if (sub := self.node.registry.subscribers.get(imsi)) is not None:
+        sub = self.node.registry.subscribers.get(imsi)
+        if sub is not None and (sub.command is not None or sub.connected_until is not None):
+            self._links.touched[imsi] = None
             self.node.abandon(sub)
             if sub.connected_until is not None:
                 self._handle(r.LinkLost(imsi, now))

@@ -1,8 +1,9 @@
 """5G: 5GS mobility management, TS 24.501 clause 8.2."""
 
+import struct
 from collections.abc import Callable
 
-from construct import Bytes, Const, GreedyBytes, Int8ub, Int16ub, Int24ub, Int32ub, Struct
+from construct import Bytes, Const, GreedyBytes, Int8ub, Int24ub, Struct
 
 from protocol import messages as m
 from protocol.errors import DecodeError
@@ -20,7 +21,7 @@ _SUCI = Struct(
     "key" / Int8ub,
     "msin" / GreedyBytes,
 )
-_S_TMSI = Struct("type" / Int8ub, "node" / Int16ub, "tmsi" / Int32ub).compile()
+_S_TMSI = struct.Struct(">BHI")  # As for a GUTI, construct would be too slow.
 
 
 def _header(data: bytes) -> bytes:
@@ -58,13 +59,12 @@ def _write_suci(imsi: m.Imsi) -> bytes:
 def _read_s_tmsi(octets: bytes) -> m.TempId:
     if len(octets) != 7:
         raise ValueError("wrong length")
-    parsed = _S_TMSI.parse(octets)
-    return m.TempId(parsed.tmsi, node=parsed.node)
+    _, node, tmsi = _S_TMSI.unpack(octets)
+    return m.TempId(tmsi, node=node)
 
 
 def _write_s_tmsi(identity: m.TempId) -> bytes:
-    values = {"type": 0xF4, "node": identity.node & 0xFFFF, "tmsi": identity.tmsi}
-    return bytes(_S_TMSI.build(values))
+    return _S_TMSI.pack(0xF4, identity.node & 0xFFFF, identity.tmsi)
 
 
 AREAS = e.Areas(Int24ub)

@@ -310,9 +310,8 @@ class Modem(Terminal):
                 scheme = found_in(self._core, plain, False).scheme
         except DecodeError:
             message = None
-        if self.air and not self.air(
-            now, False, _name(self._core, plain[:3], False), nas, plain, scheme
-        ):
+        name = _name(self._core, plain[:3], False)
+        if self.air and not self.air(now, False, name, nas, plain, scheme):
             return
         if not self.phone.listening:
             return
