@@ -10,7 +10,9 @@ from tools.cli.common import option
 def subscribers(
     out: Annotated[Path, option("FILE", "The file to make. Keys that it has are kept.")],
     scenario: o.ScenarioFile = None,
-    ues: Annotated[int | None, option("N", "How many. Default: the trace's UEs, or 100.")] = None,
+    ues: Annotated[
+        int | None, option("N", "How many. Default: the trace's UEs, the file's, or 100.")
+    ] = None,
     first_imsi: Annotated[
         str, option("IMSI", "The first of them. Default: 001010000000001.")
     ] = "001010000000001",
@@ -32,5 +34,5 @@ def subscribers(
     options = {"trace": trace, "cells": cells, "tas": tas, "seed": seed}
     chosen = load_scenario(scenario, {**options, "ues": None if trace else ues}, sets or [])
     world = build_world(chosen if chosen.trace else replace(chosen, ues=1), moving=False)
-    count = ues or (len(world.workload.names) if chosen.trace else chosen.ues or 100)
+    count = ues or (len(world.workload.names) if chosen.trace else chosen.ues)
     print(*provision(out, first, count), *requirements(world.topology), sep="\n")

@@ -12,16 +12,17 @@ from protocol.topology import Topology
 from tools.cores.databases import DATABASES, script
 
 PLMN = f"{HOME_PLMN[:3]}-{HOME_PLMN[3:]}"
-MOST_SUBSCRIBERS = 1_000_000
+DEFAULT_SUBSCRIBERS, MOST_SUBSCRIBERS = 100, 1_000_000
 
 
-def provision(out: Path, first: int, count: int) -> list[str]:
+def provision(out: Path, first: int, count: int | None) -> list[str]:
     """Keys that `out` already has are kept: a core may hold them. Returns what to tell."""
+    sims = subscribers.read_subscribers(out) if out.is_file() and out.stat().st_size else {}
+    count = count or (0 if sims else DEFAULT_SUBSCRIBERS)
     if count > MOST_SUBSCRIBERS:
         raise InputError(f"--ues must be at most {MOST_SUBSCRIBERS:,}, not {count:,}")
     if first + count - 1 > MAX_IMSI:
         raise InputError(f"{count} IMSIs from {first:015d} do not fit in 15 digits")
-    sims = subscribers.read_subscribers(out) if out.is_file() and out.stat().st_size else {}
     kept = len(sims)
     for imsi in range(first, first + count):
         if imsi not in sims:

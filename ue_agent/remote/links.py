@@ -96,8 +96,11 @@ class Links:
                 "check --core, the port and the core's log"
             )
         tacs = ", ".join(str(tai.tac) for tai in stations.numbering.areas(site))
-        if "overload" in cause or "resources" in cause:
-            remedy = _MORE_PEERS
+        served = {tai for other in stations.ready for tai in stations.numbering.areas(other)}
+        known = served.issuperset(stations.numbering.areas(site))
+        # Open5GS refuses one too many with the cause "unspecified".
+        if known or "overload" in cause or (served and cause == "misc:unspecified"):
+            remedy = f"it took {len(stations.ready):,}; {_MORE_PEERS}"
         else:
             remedy = (
                 f"it must serve PLMN {HOME_PLMN[:3]}-{HOME_PLMN[3:]} and TAC {tacs}"

@@ -245,6 +245,8 @@ class Replay:
         in_call = ue.phone.connected and not ue.phone.owed and time < ue.call_until
         if in_call:
             return now
+        if ue.modem.deadline < math.inf:  # The station is going to end the connection.
+            return math.inf
         return ue.free_at + SETTLE_FOR_DATA * (happening == Happening.CALL_IN)
 
     def _is_up(self, ue: _Ue, cell: int) -> bool:

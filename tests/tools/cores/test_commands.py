@@ -35,6 +35,7 @@ def test_subscribers_writes_private_files_keeps_keys_and_says_what_to_serve(tmp_
     assert invoke(*command, 2).exit_code == 0
     first = read_subscribers(tmp_path / "keys/sims.csv")
     told = invoke(*command, 3).output
+    assert invoke(*command[:-1]).exit_code == 0
     sims = read_subscribers(tmp_path / "keys/sims.csv")
     assert len(sims) == 3 and first.items() <= sims.items()
     assert "001-01" in told and "1-3, 7" in told

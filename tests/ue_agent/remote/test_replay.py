@@ -23,6 +23,7 @@ from ue_agent.radio import Radio
 from ue_agent.remote.datagrams import send_datagram
 from ue_agent.remote.replay import Habits, Replay
 from ue_agent.surroundings import Surroundings
+from ue_agent.wire.modem import SESSION_WAIT
 from ue_agent.wire.stations import Stations
 
 MOVE, IN, OUT = Happening.MOVE, Happening.CALL_IN, Happening.CALL_OUT
@@ -85,6 +86,9 @@ class Rig:
             self.replay.advance(self.now)
         return self
 
+    def lose_all(self):
+        self._due.clear()
+
     def times(self, name):
         return [row[0] for row in self.radio.rows if row[3] == name]
 
@@ -115,6 +119,15 @@ def test_counts_depend_neither_on_the_speed_nor_on_how_slow_the_core_is(core, de
     assert rig.replay.at_rest(rig.now) and rig.replay.latest > 4 * delay
     update = rig.replay.latencies.as_json()["update"]
     assert (update["count"], update["p50"]) == (4, pytest.approx(1000 * delay, abs=15))
+
+
+def test_a_move_waits_for_as_long_as_the_ue_waits_for_its_session():
+    rig = Rig([(0, 0, MOVE, 0), (1, 0, MOVE, 2)], "5g")
+    while not rig.times("UlNasTransport"):
+        rig.run(rig.now + STEP)
+    rig.lose_all()
+    assert rig.run(rig.now + SESSION_WAIT + 0.5).counts["moves"] == 0
+    assert rig.run(40).counts["moves"] == 1
 
 
 def test_a_move_during_a_call_is_a_handover_and_one_after_it_is_not():
