@@ -232,7 +232,7 @@ def walkers(ues, days):
 @pytest.mark.parametrize("last_ta", ["true", "false"])
 def test_the_true_chain_and_the_prediction_match_the_emulator(last_ta):
     scheme = f"etam:last_ta={last_ta}+blanket"
-    plan = resolve(Scenario(scheme=scheme, transport="memory"), walkers(8, 16))
+    plan = resolve(Scenario(scheme=scheme, transport="memory"), walkers(8, 16), predict=False)
     section = plan.tables["etam"]
     result = emulate(plan)
     assert result["paging"]["missed"] == 0

@@ -63,7 +63,9 @@ def test_a_section_is_plain_data_that_the_node_takes(task):
 def test_in_a_run_it_finds_a_cap_that_pays_and_counts_what_it_predicts():
     plans = [
         resolve(
-            Scenario(scheme=f"{name}+blanket", transport="memory", warmup=4 * DAY), walkers(8, 8)
+            Scenario(scheme=f"{name}+blanket", transport="memory", warmup=4 * DAY),
+            walkers(8, 8),
+            predict=False,
         )
         for name in ("static", "mmlp:minimise=updates,cap=250", "mmlp")
     ]
