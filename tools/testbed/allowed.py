@@ -21,13 +21,14 @@ def read_allowed(path: Path) -> dict[str, range]:
     rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
     allowed: dict[str, range] = {}
     try:
-        header = [name.strip().lower() for name in next(rows)]
+        header = ["_".join(name.lower().split()) for name in next(rows)]
         if not set(_COLUMNS) <= set(header):
             raise InputError(f"expected the columns {', '.join(_COLUMNS)}")
         for row in rows:
-            if "".join(row).strip() and not row[0].startswith("#"):
-                fields = dict(zip(header, row, strict=False))
-                _add(allowed, *(fields.get(name, "").strip() for name in _COLUMNS))
+            fields = dict(zip(header, row, strict=False))
+            host, first, ues = (fields.get(name, "").strip() for name in _COLUMNS)
+            if (host or first or ues) and not row[0].startswith("#"):
+                _add(allowed, host, first, ues.removesuffix(".0"))
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}, line {rows.line_num}: {error}") from None
     if not allowed:
