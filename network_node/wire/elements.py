@@ -1,10 +1,12 @@
 """Reads what the node passes over in a request, and adds the answers to its accept."""
 
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from protocol.errors import DecodeError
 from protocol.nas import codec, sessions
-from protocol.nas.options import CAPABILITY, STATUS, UPLINK_DATA, element, found_in, options
+from protocol.nas.options import CAPABILITY, STATUS, UPLINK_DATA, element, options
 from protocol.security.context import HEADER_SIZE, SIGNED, header_type
 
 _PROCEDURES = {
@@ -15,7 +17,8 @@ _PROCEDURES = {
     b"\x7e\x00\x4c": "service",
     b"\x7e\x00\x45": "detach",
 }
-_REGISTRATIONS = (b"\x07\x48", b"\x07\x41", b"\x7e\x00\x41")
+_REQUESTS = (b"\x07\x48", b"\x07\x41", b"\x7e\x00\x41", b"\x7e\x00\x4c")
+_ATTACH = b"\x07\x41"
 _MS_CAPABILITY, _REACTIVATION = 0x31, 0x26
 _ALLOWED_SLICES = element(0x15, b"\x01\x01")
 
@@ -34,17 +37,26 @@ def procedure_of(core: str, data: bytes) -> str:
     return _PROCEDURES.get(data[:3], "other")
 
 
-@lru_cache(256)  # The gate and then the front ask for the same one.
-def slim(core: str, plain: bytes) -> tuple[bytes, tuple[bytes, ...]]:
-    """A registration with only the elements that the node reads, and its scheme messages."""
-    if plain.startswith(_REGISTRATIONS):
-        try:
-            layout, _, at = codec(core).split(plain, True)
-        except DecodeError:
-            return plain, ()
-        found = options(core, layout.name, True).found(plain[at:])
-        return plain[:at] + found.read, found.scheme
-    return plain, ()
+class Request(NamedTuple):
+    """A registration or a 5G service request, taken apart."""
+
+    slim: bytes = b""  # With only the elements that the node reads.
+    scheme: tuple[bytes, ...] = ()
+    mandatory: Sequence[bytes] = ()
+    optional: Mapping[int, bytes] = {}
+
+
+@lru_cache(256)  # The gate and then the relay ask for the same one.
+def request_in(core: str, plain: bytes) -> Request | None:
+    """None for any other message, and for a request that is cut short."""
+    if not plain.startswith(_REQUESTS):
+        return None
+    try:
+        layout, values, at = codec(core).split(plain, True)
+    except DecodeError:
+        return None
+    found = options(core, layout.name, True).found(plain[at:])
+    return Request(plain[:at] + found.read, found.scheme, values, found.elements)
 
 
 def supports(algorithms: bytes, number: int) -> bool:
@@ -52,14 +64,15 @@ def supports(algorithms: bytes, number: int) -> bool:
     return bool(algorithms and algorithms[0] << number & 0x80)
 
 
-def capability(core: str, request: bytes) -> bytes:
+def capability(core: str, plain: bytes) -> bytes:
     """The UE's security capability, to be replayed (TS 24.301 9.9.3.36). Empty if it gave none."""
-    found = found_in(core, request, True).elements
+    request = request_in(core, plain) or Request()
+    found = request.optional
     given = found.get(CAPABILITY[core], b"")[2:]
     if core == "5g":
         return given[:8] if len(given) > 1 else b""
-    if request[1] == 0x41:
-        given = codec(core).split(request, True)[1][2]
+    if request.slim.startswith(_ATTACH):
+        given = request.mandatory[2]
     if len(given) < 2:
         return b""
     umts = bytes((given[2], given[3] & 0x7F)) if len(given) > 3 else b""
@@ -76,18 +89,17 @@ def for_station(core: str, capability: bytes) -> tuple[int, ...]:
     return tuple(octet << 9 & 0xE000 for octet in octets)
 
 
-def attach_accept(accept: bytes, request: bytes, imsi: int) -> bytes:
+def attach_accept(accept: bytes, request: Request, imsi: int) -> bytes:
     """With the default bearer that the request asked for."""
-    nas = codec("4g")
-    _, values, end = nas.split(accept, False)
-    asked = nas.split(request, True)[1][3] if request[:2] == b"\x07\x41" else b""
+    _, values, end = codec("4g").split(accept, False)
+    asked = request.mandatory[3] if request.slim.startswith(_ATTACH) else b""
     bearer = sessions.bearer_request(asked, sessions.address_of(imsi))
     return accept[: end - 2 - len(values[3])] + len(bearer).to_bytes(2) + bearer + accept[end:]
 
 
-def answered(core: str, accept: bytes, request: bytes, session: int) -> bytes:
+def answered(core: str, accept: bytes, request: Request, session: int) -> bytes:
     """An update's or a 5G accept, with the state of the session if the UE gave its own."""
-    asked = found_in(core, request, True).elements if request else {}
+    asked = request.optional
     added: tuple[bytes, ...] = ()
     if STATUS[core] in asked:
         added += (element(STATUS[core], sessions.active(session)),)

@@ -124,7 +124,8 @@ class Gate:
             return self._service(link, now, data, kind, plain)
         if kind == SIGNED and header_type(self._core, plain) != PLAIN:
             raise DecodeError("one security header inside another")
-        message = self._codec.decode(elements.slim(self._core, plain)[0], True)
+        request = elements.request_in(self._core, plain)
+        message = self._codec.decode(request.slim if request else plain, True)
         if isinstance(message, _REQUESTS):
             return self._request(link, now, message, data, kind, plain)
         if check is None:
@@ -203,7 +204,10 @@ class Gate:
             layout, _, at = self._codec.split(plain, True)
             for each in self._codec.optional(layout, plain[at:]):
                 if each[0] == CONTAINER:
-                    return context.cipher_container(each[3:])
+                    whole = context.cipher_container(each[3:])
+                    if len(whole) < 4 or whole[:3] != plain[:3]:
+                        raise layout.error("its container holds another message")
+                    return whole
         return plain
 
     def _pass(self, link: Link, guest: Guest | None, plain: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from network_node.wire.elements import Request
 from protocol import records as r
 from protocol.nas import codec
 from protocol.peer import Tap
@@ -65,7 +66,7 @@ class Link:
     check: Check | None = None
     identified: bool = False  # By its IMSI, whatever identity the request showed.
     count: int = 0  # The uplink NAS COUNT from which the station's key derives.
-    request: bytes = b""  # The latest one, whole and plain.
+    request: Request = Request()  # The latest.
     follow_on: bool = False  # The UE has more to ask.
     key: bytes | None = None  # The station's latest, once it has a context for the UE.
     hops: int = 0

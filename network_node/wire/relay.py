@@ -21,7 +21,6 @@ from protocol.security import keys as derive
 _GATEWAY = bytes((127, 0, 0, 1))  # There is no user plane behind it.
 _ATTACH_ACCEPT, _SERVICE_ACCEPT = b"\x07\x42", b"\x7e\x00\x4e"
 _ACCEPTS = (b"\x07\x49", b"\x7e\x00\x42", _SERVICE_ACCEPT)
-_REQUESTS = (b"\x07\x48", b"\x07\x41", b"\x7e\x00\x41", b"\x7e\x00\x4c")
 _TRANSPORT = b"\x7e\x00\x67"
 
 Air = Callable[[float, bool, int, int, bytes, bytes | None], None]
@@ -63,11 +62,11 @@ class Relay:
                 self.release(old, now, peer.RADIO_LOST)
             self._bound[guest.imsi] = link
         scheme: tuple[bytes, ...] = ()
-        if plain.startswith(_REQUESTS):
-            link.request = plain
+        if (request := elements.request_in(self._core, plain)) is not None:
+            link.request = request
             if self._core == "5g" and elements.procedure_of("5g", plain) == "attach":
                 guest.session, link.follow_on = 0, bool(plain[3] & 8)
-            plain, scheme = elements.slim(self._core, plain)
+            plain, scheme = request.slim, request.scheme
             if link.identified:
                 plain, link.identified = self._by_imsi(guest, plain), False
         elif self._session(link, now, guest, plain):

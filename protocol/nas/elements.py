@@ -62,8 +62,8 @@ class Areas:
         cached = lru_cache(CACHE_SIZE)
         self.read: Callable[[bytes], Tai] = cached(self._read)
         self.write: Callable[[Tai], bytes] = cached(self._write)
-        self.one = Form(self.read, self.write, lambda tai: show_areas([tai]))
-        self.many = Form(cached(self._read_list), cached(self._write_list), show_areas)
+        self.one = Form(self.read, self.write)
+        self.many = Form(cached(self._read_list), cached(self._write_list))
 
     def _read(self, octets: bytes) -> Tai:
         if len(octets) != 3 + self._width:
@@ -160,12 +160,6 @@ _GUTI = struct.Struct(">B3s3sI")
 _TMSI = struct.Struct(">BI")
 
 
-def show_identity(identity: Imsi | TempId | None) -> str:
-    if isinstance(identity, TempId):
-        return f"TMSI 0x{identity.tmsi:08x}, PLMN {identity.plmn}, node {identity.node}"
-    return f"IMSI {identity.digits}" if identity else "no temporary identity"
-
-
 def read_imsi(octets: bytes) -> Imsi:
     digits = read_bcd(octets)[1:]
     return Imsi(decimal(digits if octets[0] & 8 else digits[:-1], 6, 15))
@@ -213,7 +207,7 @@ def identity_form(
             raise ValueError("wrong kind of identity")
         return writers[type(identity)](identity)
 
-    return Form(read, write, show_identity)
+    return Form(read, write)
 
 
 # TS 24.008 10.5.1.4, which EPS uses too.
@@ -233,7 +227,7 @@ class Timer:
         self._units = units
         self.longest = 31 * max(units)
         self.write: Callable[[float], bytes] = lru_cache(256)(self._write)
-        self.form = Form(self.read, self.write, show_seconds)
+        self.form = Form(self.read, self.write)
 
     def read(self, octets: bytes) -> int:
         code, multiplier = divmod(octets[0], 32)
@@ -252,10 +246,6 @@ class Timer:
         return bytes((code << 5 | steps[code],))
 
 
-def show_seconds(seconds: int) -> str:
-    return f"{seconds} s" if seconds else "off"
-
-
 GPRS_TIMER = Timer((2, 60, 360, 60, 60, 60, 60))
 GPRS_TIMER_3 = Timer((600, 3600, 36_000, 2, 30, 60, 1_152_000))
 
@@ -266,53 +256,23 @@ def choice(
     read: Mapping[int, object],
     write: Mapping[Any, int],
     mask: int,
-    show: Callable[[Any], str] = str,
 ) -> Form:
     """An octet whose bits under `mask` choose a value. `write` gives the whole octet."""
     octets = {value: bytes((octet,)) for value, octet in write.items()}
-    return Form(lambda data: read[data[0] & mask], octets.__getitem__, show)
+    return Form(lambda data: read[data[0] & mask], octets.__getitem__)
 
 
-_CAUSES = {
-    2: "IMSI unknown",
-    3: "illegal UE",
-    4: "IMSI unknown in VLR",
-    6: "illegal equipment",
-    7: "services not allowed",
-    8: "EPS and non-EPS services not allowed",
-    9: "identity cannot be derived",
-    10: "implicitly detached",
-    11: "PLMN not allowed",
-    12: "area not allowed",
-    13: "roaming not allowed in this area",
-    15: "no suitable cells in this area",
-    17: "network failure",
-    22: "congestion",
-    95: "semantically incorrect message",
-    96: "invalid mandatory information",
-    97: "message type non-existent or not implemented",
-    98: "message type not compatible with the protocol state",
-    99: "information element non-existent or not implemented",
-    100: "conditional element error",
-    111: "protocol error, unspecified",
-}
-CAUSE = Form(
-    lambda octets: octets[0],
-    lambda cause: bytes((cause,)),
-    lambda cause: f"{cause} ({_CAUSES[cause]})" if cause in _CAUSES else str(cause),
-)
+NUMBER = CAUSE = Form(lambda octets: octets[0], lambda number: bytes((number,)))
 # Detach or deregistration type: EPS only, or 3GPP access.
 SWITCH_OFF = choice(
     {0: False, 8: True},
     {False: NO_KEY << 4 | 1, True: NO_KEY << 4 | 9},
     0x08,
-    lambda off: "switch off" if off else "normal",
 )
 T3346 = Element("T3346 value", LV, "backoff", GPRS_TIMER.form, iei=0x5F)
 
 
-NUMBER = Form(lambda octets: octets[0], lambda number: bytes((number,)))
-OCTETS = Form(bytes, bytes, bytes.hex)
+OCTETS = Form(bytes, bytes)
 # An element that says all by being there.
 PRESENT = Form(lambda _: True, lambda on: b"" if on else None)
 
@@ -325,7 +285,7 @@ def sized(least: int, most: int) -> Form:
             raise ValueError("wrong length")
         return octets
 
-    return Form(checked, checked, bytes.hex)
+    return Form(checked, checked)
 
 
 def imeisv_form(code: int) -> Form:

@@ -45,7 +45,7 @@ IDENTITY = e.identity_form(
     {1: e.read_imsi, 6: e.read_guti}, {m.Imsi: e.write_imsi, m.TempId: _write_guti}
 )
 GUTI = e.identity_form({6: e.read_guti}, {m.TempId: _write_guti})
-T3412 = Form(GPRS_TIMER.read, _write_t3412, e.show_seconds)
+T3412 = Form(GPRS_TIMER.read, _write_t3412)
 # Types 1 and 2 are combined updates; the unused 4 and 5 read as 0.
 UPDATE_TYPE = e.choice(
     {**dict.fromkeys((0, 1, 2, 4, 5), "mobility"), 3: "periodic"},
@@ -69,7 +69,7 @@ T3412_EXTENDED = Element(
     "T3412 extended value",
     LV,
     "periodic",
-    Form(GPRS_TIMER_3.read, _write_t3412_extended, e.show_seconds),
+    Form(GPRS_TIMER_3.read, _write_t3412_extended),
     iei=0x5E,
 )
 # One octet: the IEI is its upper half, and its lowest bit announces T3412 extended.
@@ -77,7 +77,7 @@ LONG_TIMER = Element(
     "MS network feature support",
     0,
     "long_timer",
-    Form(lambda _: True, lambda on: b"" if on else None, lambda _: "extended periodic timer"),
+    e.PRESENT,
     iei=0xC1,
 )
 

@@ -87,7 +87,6 @@ SERVICE_TYPE = e.choice(
     {code << 4: code == 2 for code in range(16)},
     {False: 0x10 | NO_KEY, True: 0x20 | NO_KEY},
     0xF0,
-    lambda paged: "mobile terminated" if paged else "mobile originated",
 )
 DEREGISTRATION_TYPE = e.choice({0: "final", 4: "reattach"}, {"final": 1, "reattach": 5}, 0x04)
 

@@ -37,7 +37,6 @@ class Form:
 
     read: Callable[[bytes], Any]
     write: Callable[[Any], bytes | None]
-    show: Callable[[Any], str] = str
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,26 +147,6 @@ class Codec:
         """The octets that a security header would add to the message of this name."""
         return self._overheads.get(name, self._overhead)
 
-    def fields(self, data: bytes, uplink: bool) -> list[tuple[str, bytes, str]]:
-        """Each element's name, octets and readable value. The octets join up to `data`."""
-        data = bytes(data)
-        self.decode(data, uplink)
-        layout, start = self._identify(data, uplink)
-        at = start + len(layout.header)
-        rows = [("Security header", data[:start], "not checked")] if start else []
-        rows.append(("Header", data[start:at], layout.name))
-        for element, value, end in self._walk(layout, data, at):
-            try:
-                form = element.form
-                text = form.show(form.read(value)) if form else (value or data[at:end]).hex()
-            except _BAD_VALUE:
-                text = "invalid, passed over"
-            rows.append((element.name, data[at:end], text))
-            at = end
-        if at < len(data):
-            rows.append(("Trailing octets", data[at:], "incomplete element, passed over"))
-        return rows
-
     def split(self, data: bytes, uplink: bool) -> tuple[Layout, list[bytes], int]:
         """A plain message's layout, its mandatory values, and where its optional elements begin."""
         layout, start = self._identify(data, uplink)
@@ -223,7 +202,7 @@ class Codec:
         layout, start = self._identify(data, uplink)
         values = dict(layout.implies)
         seen: set[int] = set()
-        for element, octets, _ in self._walk(layout, data, start + len(layout.header)):
+        for element, octets in self._walk(layout, data, start + len(layout.header)):
             if element.form is None or element.iei in seen:  # of repeats, the first counts
                 continue
             if element.iei is not None:
@@ -252,19 +231,19 @@ class Codec:
             raise DecodeError(f"unknown {direction} message type 0x{header[-1]:02x}", UNKNOWN_TYPE)
         return layout, start
 
-    def _walk(self, layout: Layout, data: bytes, at: int) -> list[tuple[Element, bytes, int]]:
-        """Each element from offset `at` on, with its value and the offset of its end."""
+    def _walk(self, layout: Layout, data: bytes, at: int) -> list[tuple[Element, bytes]]:
+        """Each element from offset `at` on, with its value."""
         found, length = [], len(data)
         for element in layout.mandatory:
             start, at = _span(element.size, data, at)
             if at > length:
                 raise layout.error(f"{element.name} is cut short")
-            found.append((element, data[start:at], at))
+            found.append((element, data[start:at]))
         while at < length:
             element = layout.optional.get(data[at]) or _unknown(data[at], self._long_ieis)
             start, at = _span(element.size, data, at + 1)
             if at <= length:
-                found.append((element, data[start:at], at))
+                found.append((element, data[start:at]))
         return found
 
 

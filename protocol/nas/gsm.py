@@ -46,9 +46,8 @@ def _write_new_lai(areas: tuple[m.Tai, ...]) -> bytes:
 OLD_LAI = Form(
     _read_old_lai,
     lambda lai: SHORT_AREAS.write(lai or m.Tai(DELETED_LAC)),
-    lambda lai: e.show_areas([lai]) if lai else "deleted",
 )
-NEW_LAI = Form(lambda octets: (SHORT_AREAS.read(octets),), _write_new_lai, e.show_areas)
+NEW_LAI = Form(lambda octets: (SHORT_AREAS.read(octets),), _write_new_lai)
 TMSI = e.identity_form({4: e.read_tmsi}, {m.TempId: e.write_tmsi})
 UPDATING_TYPE = e.choice(
     {0: "mobility", 1: "periodic", 2: "initial"},

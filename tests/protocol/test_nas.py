@@ -13,6 +13,8 @@ from msgspec.structs import fields, replace
 from protocol import messages as m
 from protocol.errors import DecodeError, InputError
 from protocol.nas import CORES, codec
+from protocol.nas.options import found_in
+from protocol.security.context import HEADER_SIZE, header_type
 from tests.support import nas_oracle
 from tests.support.paths import ROOT, SHARED
 
@@ -106,7 +108,6 @@ def test_round_trip_and_pycrate_reads_the_same(core, layout, data):
     for uplink in layout.directions:
         assert name == layout.name == nas.name(octets, uplink)
         assert ordered(nas.decode(octets, uplink)) == ordered(msg)
-        assert b"".join(row[1] for row in nas.fields(octets, uplink)) == octets
         assert_pycrate_agrees(nas_oracle.parse(core, octets, uplink), msg)
 
 
@@ -120,10 +121,8 @@ def captured(name):
 def check_captured(core, data, uplink):
     """Decodes `data`, and tells whether pycrate could read it to compare."""
     msg = codec(core).decode(data, uplink)
-    rows = codec(core).fields(data, uplink)
-    assert b"".join(row[1] for row in rows) == data
-    if rows[0][0] == "Security header":
-        data = data[len(rows[0][1]) :]
+    if core != "2g" and 0 < header_type(core, data) < 5:
+        data = data[HEADER_SIZE[core] :]
     nas = nas_oracle.NAS
     tree, error = (nas.parse_NAS_MO if uplink else nas.parse_NAS_MT)(data)
     if not error:
@@ -156,7 +155,7 @@ def test_vectors_of_pycrate():
 
 
 def survives(core, data, uplink):
-    for function in (codec(core).decode, codec(core).fields, codec(core).name):
+    for function in (codec(core).decode, codec(core).split, codec(core).name):
         with suppress(DecodeError):
             function(data, uplink)
 
@@ -208,7 +207,7 @@ def test_errors_say_how_to_answer(core, octets, cause, request_):
     [(core, extra) for core in CORES for extra in ("b1", "6902aabb")]
     + [("4g", "7f0002aabb"), ("5g", "7f0002aabb")],
 )
-def test_fault_6_an_unknown_optional_element_is_kept_and_passed_over(core, extra):
+def test_fault_6_an_unknown_optional_element_is_passed_over(core, extra):
     nas, extra = codec(core), bytes.fromhex(extra)
     msg = m.RegisterRequest("mobility", GUTI, m.Tai(7))
     bare = nas.encode(replace(msg, last_tai=None))[1]
@@ -216,7 +215,6 @@ def test_fault_6_an_unknown_optional_element_is_kept_and_passed_over(core, extra
     for at in (len(bare), len(full)):
         octets = full[:at] + extra + full[at:]
         assert nas.decode(octets, True) == msg
-        assert extra in [row[1] for row in nas.fields(octets, True)]
 
 
 def test_bad_optional_elements_count_as_absent_and_the_first_repeat_counts():
@@ -230,7 +228,7 @@ def list_octets(core, tais):
     octets = codec(core).encode(m.RegisterAccept(False, tuple(tais)))[1]
     assert set(codec(core).decode(octets, False).tai_list) == set(tais)
     assert set(nas_oracle.read(nas_oracle.parse(core, octets, False))["tai_list"]) == set(tais)
-    return codec(core).fields(octets, False)[-1][1][2:]
+    return found_in(core, octets, False).elements[0x54][2:]
 
 
 @pytest.mark.parametrize(

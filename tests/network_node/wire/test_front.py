@@ -231,6 +231,18 @@ def test_someone_elses_base_station_is_placed_and_paged_by_its_area(core):
     assert [x.site for x in pages if type(x) is r.Pdu and x.data[0] == 0][-2:] == [2, 99]
 
 
+def test_an_accept_is_repeated_after_a_request_that_was_cut_short(core):
+    wire = attached(core)
+    assert wire.answers(0, seconds=600)
+    wire.phones[0].move(wire.now, 2)
+    for record in wire.modems[0].flush():
+        wire.to_node(record)
+    request = wire.around.codec.encode(m.RegisterRequest("mobility", wire.phones[0].identity))[1]
+    wire.phones[0].outbox[:] = [r.Uplink(FIRST_IMSI, wire.now, 2, request[:8], 1)]
+    wire.wait(30)
+    assert wire.count("malformed") == 1 and wire.count("retransmissions") > 0
+
+
 def garbled(data, rng):
     at = rng.randrange(len(data))
     return rng.choice(
