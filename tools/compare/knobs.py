@@ -24,6 +24,7 @@ class Knob(NamedTuple):
     below: Sequence[Any] = ()
     others: Sequence[Any] = ()
     centre: Any = None
+    days: float = 0  # The warm-up that it takes to judge it.
 
 
 _HOUR = 3600
@@ -32,7 +33,8 @@ _UPDATE = {
     "movement": Knob("moves", (4, 6, 9, 14, 20, 32, 64), (2,), others=(1,)),
     "distance": Knob("cells", (3, 4, 6, 9, 14, 20, 32, 64), (1,)),
     "time": Knob("periodic", [n * _HOUR for n in (2, 3, 6, 12, 24)], (1080, 360)),
-    "pbs": Knob("area", others=("true",)),
+    # Its own area pays until a UE has learned its routine, and then it may not.
+    "pbs": Knob("area", others=("true",), days=4),
     "etam": Knob("solver", others=("total",)),
 }
 # No profile here has more attempts than the default, so none wins by taking longer.

@@ -65,7 +65,8 @@ class Tuner:
             if wants_small_areas(scenario):
                 own = self._whole.small_area_count(scenario)
             areas = knobs.area_knob(self._default_areas(scenario), most, own)
-        return [knob for knob in (update, areas, paging) if knob]
+        days = scenario.warmup / DAY
+        return [knob for knob in (update, areas, paging) if knob and knob.days <= days]
 
     def _default_areas(self, scenario: Scenario) -> int:
         return len(self._whole.areas(scenario).topology.areas)
