@@ -34,7 +34,7 @@ def _keys(words: tuple[str, ...]) -> dict[str, Any]:
 
 def coverage(*words: str) -> None:
     """The mean over all the populations stands for the true one."""
-    keys = {"schemes": "static+last-cell,distance+selective"} | _keys(words)
+    keys = _keys(("schemes=static+last-cell,distance+selective", *words))
     found = [idlemode.compare(seed=seed, **keys)["runs"] for seed in range(POPULATIONS)]
     samples = {
         runs[0]["label"]: [(run["cost"], *run["cost_interval"]) for run in runs]

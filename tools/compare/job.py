@@ -18,6 +18,7 @@ from tools.compare.intervals import DAY
 from tools.compare.journal import Journal
 from tools.compare.ranking import Entry
 from tools.compare.trials import Outcome, Stand, Trial
+from tools.mobility.workload import Workload
 from tools.runner.details import Details
 from tools.runner.planning import draft
 from tools.runner.work import Work, Workers
@@ -29,12 +30,21 @@ from tools.scenarios.world import build_world
 Point = dict[str, str]  # The swept key with its value, if there is one.
 
 _TRIFLE = 200  # Days of one UE under one scheme. Starting processes takes longer than these.
+_SHARD = 200  # UEs. With fewer for each core, splitting a run gains less than it costs.
 
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _default_jobs(workload: Workload, runs: int, tune: bool) -> int:
+    """Every core that can be kept busy."""
+    ues, cores = len(workload.names), usable_cores()
+    if ues * (workload.end - workload.start) / DAY * runs * (3 if tune else 1) <= _TRIFLE:
+        return 1
+    return cores if ues >= _SHARD * cores else min(cores, runs)
 
 
 @dataclass
@@ -64,13 +74,11 @@ class Comparison:
     details: dict[str, Details] = field(default_factory=dict)  # Of the first seed and value.
 
     def run(self, worlds: Sequence[tuple[Scenario, list[Point]]], journal: Journal) -> None:
-        """Without `jobs` it uses every core, unless it would be done before they had started."""
         total = len(self.labels) * sum(len(points) for _, points in worlds)
         scenario = worlds[0][0]
         first, jobs = build_world(scenario), scenario.jobs
         if "jobs" not in scenario.given and scenario.cluster is None:
-            ue_days = len(first.workload.names) * (first.workload.end - first.workload.start) / DAY
-            jobs = usable_cores() if ue_days * total * (3 if self.tune else 1) > _TRIFLE else 1
+            jobs = _default_jobs(first.workload, total, self.tune)
         built = chain([first], (build_world(scenario) for scenario, _ in worlds[1:]))
         stands = (
             (replace(scenario, jobs=jobs), world, points)

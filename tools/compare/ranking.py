@@ -79,9 +79,10 @@ def _ranking(schemes: list[list[Entry]]) -> dict[str, Any]:
 def _joined(seeds: Sequence[Floats], generated: bool) -> Floats:
     """Amounts by UE and day whose total is the mean over the seeds."""
     if len(seeds) > 1 and generated and sum(map(len, seeds)) >= FEWEST_UNITS:
-        return np.concatenate(seeds).sum(axis=1, keepdims=True) / len(seeds)
-    mean: Floats = np.mean(seeds, axis=0)
-    return mean
+        joined: Floats = np.concatenate(seeds).sum(axis=1, keepdims=True) / len(seeds)
+    else:
+        joined = np.mean(seeds, axis=0)
+    return joined
 
 
 def _pooled(seeds: Sequence[Floats], generated: bool) -> list[float]:

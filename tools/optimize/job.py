@@ -72,7 +72,8 @@ def optimize(
         tables = make_tables(replace(task, budget=budget, progress=progress), scheme)
         if state is None:
             piloted, planned = Plan(scenario, world, scheme), bool(plan_areas or scenario.tas)
-            tables = with_prediction(tables, piloted, replace(task, budget=budget), planned)
+            share = budget and budget / 16  # Four folds, each with its areas and its tables.
+            tables = with_prediction(tables, piloted, replace(task, budget=share), planned)
         if state is None and any("ues" in section for section in tables.sections.values()):
             tables = msgspec.structs.replace(tables, names=tuple(world.workload.names))
         contents = (encode_tables(tables), as_json(tables), as_cells_file(task.topology))

@@ -88,9 +88,16 @@ def test_python_takes_a_mapping_for_sweep_and_from_with_an_underscore(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("keys", "jobs"), [({"ues": 200}, 7), ({"ues": 200, "jobs": 1}, 1), ({"ues": 2}, 1)]
+    ("keys", "jobs"),
+    [
+        ({"ues": 200, "repeats": 4}, 7),
+        ({"ues": 2000}, 7),
+        ({"ues": 200}, 2),
+        ({"ues": 2000, "jobs": 1}, 1),
+        ({"ues": 2}, 1),
+    ],
 )
-def test_every_core_is_used_unless_told_otherwise_or_for_a_trifle(monkeypatch, keys, jobs):
+def test_every_core_is_used_that_can_be_kept_busy(monkeypatch, keys, jobs):
     def opened(count, cluster):
         raise KeyboardInterrupt(count)
 
