@@ -92,7 +92,7 @@ class Lane:
                 radio.log_page(record, self._index)
             if radio.loss and self._loses(record.time):
                 return
-        if phone.listening:
+        if phone.listening and type(record) is not r.Pdu:
             phone.receive(record)
 
     def _transmit(self) -> list[r.Up]:

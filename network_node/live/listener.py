@@ -78,7 +78,8 @@ class Listener:
 
     def _receive(self, station: int, data: bytes) -> None:
         if self.first_ue and data.startswith(self._opening):
-            self.first_ue, first_ue = None, self.first_ue
+            first_ue = self.first_ue
+            self.first_ue = None
             first_ue()
         self._take(self._live.handle(r.Pdu(0, self._now(), station, data)))
         if data.startswith(self._setup):

@@ -44,7 +44,7 @@ class Auto(UpdatePolicy):
         self._tacs = list(self.topology.areas)
         self._index = {tac: at for at, tac in enumerate(self._tacs)}
         self._unit = setup.units.of
-        self._prices = np.bincount(self._crossings.area_of, setup.units.shares)
+        self._prices = np.bincount(self._crossings.area_of, setup.units.shares).astype(float)
         self._price_of = dict(zip(self._tacs, self._prices.tolist(), strict=True))
         # Where a new identity follows each search, a list can ride with it.
         rides = CORES[setup.core].new_identity_after_paging

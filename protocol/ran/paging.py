@@ -20,8 +20,8 @@ class _Form(NamedTuple):
 
     size: int
     blank: int
-    index: int
-    tmsi: int
+    per_index: int
+    per_tmsi: int
 
 
 @lru_cache(4096)
@@ -82,8 +82,8 @@ def _places(core: str, size: int) -> tuple[int, int]:
     """In a usual page of this size: the bits after the TMSI, and a mask for all but the UE's."""
     form = _form(core, HOME_PLMN, HOME_NODE, (1,))
     longer = 8 * max(0, size - form.size)
-    own = (_INDEXES - 1) * form.index + (_TMSIS - 1) * form.tmsi
-    return form.tmsi.bit_length() - 1 + longer, ~(own << longer)
+    own = (_INDEXES - 1) * form.per_index + (_TMSIS - 1) * form.per_tmsi
+    return form.per_tmsi.bit_length() - 1 + longer, ~(own << longer)
 
 
 @lru_cache(4096)
@@ -94,4 +94,4 @@ def _is_blank(core: str, size: int, number: int) -> bool:
         form = _form(core, HOME_PLMN, HOME_NODE, tuple(area.tac for area in page.areas or ()))
     except (DecodeError, InputError):
         return False
-    return form[:2] == (size, number) and form.tmsi == 1 << _places(core, size)[0]
+    return form[:2] == (size, number) and form.per_tmsi == 1 << _places(core, size)[0]

@@ -97,7 +97,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         sizes.insert(0, trace.summary)
         notes += trace.notes
     if scenario.calls is not None:
-        window = trace and trace.window
+        window = None if trace is None else trace.window
         calls = read_calls(Path(scenario.calls), scenario.timezone, options, notes, window)
     elif trace and trace.calls and _CALL_KEYS.isdisjoint(scenario.given):
         notes.append("The trace's own calls are used; --calls-per-day generates calls instead.")
