@@ -115,6 +115,8 @@ class Relay:
     def tell(self, record: r.Up) -> None:
         imsi, now = record.ue, record.time
         link, released = self._bound.get(imsi), False
+        if link is None:
+            self._after_restart(imsi, now)
         replies = self._handle(record)
         wait = replies[-1] if replies else None
         self._links.touched[imsi] = wait if type(wait) is r.Wait else None
@@ -231,6 +233,18 @@ class Relay:
             self.node.abandon(sub)
             if sub.connected_until is not None:
                 self._handle(r.LinkLost(imsi, now))
+
+    def _after_restart(self, imsi: int, now: float) -> None:
+        """End what the node has open on a connection from before its restart.
+
+        The UE stays registered, since it has most likely sent its Complete. Its station learns of
+        the loss when it asks for the release.
+        """
+        sub = self.node.registry.subscribers.get(imsi)
+        if sub and not sub.detach and (sub.command is not None or sub.connected_until is not None):
+            sub.command = None
+            self._handle(r.LinkLost(imsi, now))
+            self._links.out.append(r.Release(imsi, now))
 
     def report_air(self) -> None:
         if self._air and (aired := self._links.aired):

@@ -210,6 +210,20 @@ def test_invariants_hold_on_the_full_wire(tmp_path, scheme, seed):
     simulate(tmp_path, scheme, seed, full=True)
 
 
+@pytest.mark.parametrize("core", ["4g", "5g"])
+@pytest.mark.parametrize("frame", range(1, 10))
+def test_the_full_wire_survives_a_restart_at_any_step_of_an_attach_or_a_call(tmp_path, core, frame):
+    with closing(Bed(tmp_path, core=core, ues=1, full=True)) as bed:
+        for _ in range(frame):
+            if bed.host.request is None:
+                bed.host.order(0, Happening.CALL_OUT, 100)
+                bed.host.run_to(bed.host.time + 1, {})
+            if bed.host.request is not None:
+                bed.host.receive(bed.node.answer("host", bed.host.request))
+        bed.crash_node()
+        bed.check_all_answer()
+
+
 @pytest.mark.parametrize("parked", [False, True])
 def test_invariants_hold_for_a_users_rule(tmp_path, monkeypatch, parked):
     (tmp_path / "haunts.py").write_text(blocks("guides/write-a-scheme.md", "python")[0])
