@@ -21,7 +21,7 @@ def seconds(*options: str) -> float:
 
 
 def main() -> None:
-    ues = sys.argv[1] if sys.argv[1:] else "10000"
+    ues = sys.argv[1] if sys.argv[1:] else "5000"
     cases = {
         "as `idlemode run` comes": (),
         f"{ues} UEs in memory": ("--ues", ues, "--transport", "memory"),
