@@ -123,6 +123,8 @@ class Comparison:
                 slot.outcome = outcome
                 if isinstance(outcome, Outcome):
                     journal.keep(slot.place, outcome)
+                    if not self.entries:  # The first in line may be the last to finish.
+                        self._tell(waiting[0].notes)
                 self._enter(waiting)
                 done += self._effort(slot.trial.label)
                 if self.progress:
