@@ -47,9 +47,9 @@ def serve_node(
     if options.files.out:
         options = replace(options, publish=partial(write_result, options.files, scenario))
     if site:
-        from tools.view.server import serve_view
+        from tools.view.server import open_view
 
-        options = replace(options, beside=[*options.beside, partial(serve_view, site)])
+        options = replace(options, beside=[*options.beside, open_view(site)])
     until_signal(partial(run_node, address, scenario, options))
 
 
@@ -60,7 +60,7 @@ def serve_all(
     from tools.runner.broker import embedded_broker
     from tools.testbed.host_setup import NODE_KEYS, HostOptions, run_host
     from tools.testbed.node_setup import NodeOptions, run_node
-    from tools.view.server import serve_view
+    from tools.view.server import open_view
 
     def morning(now: float) -> float:
         """At night hardly anyone moves."""
@@ -72,7 +72,7 @@ def serve_all(
             structs.replace(scenario, given=given),
             HostOptions(speed=speed, begin=morning),
         )
-        node = NodeOptions(beside=[partial(serve_view, site)])
+        node = NodeOptions(beside=[open_view(site)])
         await session.first_of(
             run_host(address, of_host, host, stop),
             run_node(address, scenario, node, asyncio.Event()),

@@ -11,6 +11,7 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
@@ -211,9 +212,10 @@ class _Server(ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     block_on_close = False
     request_queue_size = MAX_CONNECTIONS
+    desk: _Desk
 
-    def __init__(self, site: Site, desk: _Desk) -> None:
-        self.site, self.desk = site, desk
+    def __init__(self, site: Site) -> None:
+        self.site = site
         self._open: dict[socket.socket, None] = {}
         self._threads_left = threading.Semaphore(4 * MAX_CONNECTIONS)
         self.address_family = socket.AF_INET6 if ":" in site.host else socket.AF_INET
@@ -239,13 +241,18 @@ class _Server(ThreadingTCPServer):
             self._threads_left.release()
 
 
-async def serve_view(site: Site, live: LiveNode, meter: Meter) -> NoReturn:
-    board = Board(live, meter)
+def open_view(site: Site) -> Callable[[LiveNode, Meter], Awaitable[NoReturn]]:
+    """Take the port now, so that a busy one shows before the node starts. The result serves it."""
     try:
-        server = _Server(site, _Desk(board, meter.service.page))
+        return partial(_serve, _Server(site))
     except OSError as error:
         where = f"{site.host} port {site.port}"
         raise IdlemodeError(f"cannot serve the web page on {where}: {error.strerror}") from None
+
+
+async def _serve(server: _Server, live: LiveNode, meter: Meter) -> NoReturn:
+    site, board = server.site, Board(live, meter)
+    server.desk = _Desk(board, meter.service.page)
     threading.Thread(target=server.serve_forever, args=(0.1,), name="view", daemon=True).start()
     try:
         host = f"[{site.host}]" if ":" in site.host else site.host

@@ -157,6 +157,13 @@ def test_a_ues_umb_is_the_one_that_its_phone_holds():
     assert shown["list"] == () and len(shown["ladder"]) == 40
 
 
+def test_a_busy_port_is_one_clear_error(lab):
+    second = lab.start("busy", f"node --network busy --web-port {urlsplit(lab.web).port}")
+    assert second.wait(60) == 1
+    [line] = lab.log("busy").splitlines()
+    assert "cannot serve the web page" in line
+
+
 def test_beyond_loopback_it_needs_a_password():
     with pytest.raises(InputError, match="needs a password"):
         Site(0, "0.0.0.0")  # This only describes a site: nothing listens.
