@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tools.compare.ranking import Run
 from tools.report import svg
 from tools.report.maps import CellMap
-from tools.report.standings import Ranking
+from tools.report.standings import Ranking, Standing
 from tools.report.tables import number
 from tools.runner.details import Details
 
@@ -21,18 +21,24 @@ class Figure(NamedTuple):
 
 
 def costs(ranking: Ranking) -> Iterator[Figure]:
-    def rows(key: str, skip: int) -> dict[str, tuple[float, float, float]]:
-        means = ((each.label, each.means) for each in ranking.standings[skip:])
+    def rows(key: str, standings: Sequence[Standing]) -> dict[str, tuple[float, float, float]]:
+        means = ((each.label, each.means) for each in standings)
         return {label: (m[key], m[f"{key}_low"], m[f"{key}_high"]) for label, m in means}
 
+    best, *others = ranking.standings
     where = f" at {ranking.point}" if ranking.point else ""
-    yield Figure(f"Cost{where}", "Bars are 95% intervals.", svg.error_bars(rows("cost", 0), "cost"))
-    if gaps := rows("difference", 1):
+    drawn = svg.error_bars(rows("cost", ranking.standings), "cost")
+    yield Figure(f"Cost{where}", "Bars are 95% intervals.", drawn)
+    # A far dearer scheme would shrink the differences that are in doubt to nothing.
+    near = [each for each in others if each.means["cost"] <= 2 * best.means["cost"]] or others[:1]
+    if near:
         yield Figure(
             f"Cost above the cheapest{where}",
-            f"Each UE's cost less its cost under {ranking.standings[0].label}, summed. "
-            "Where a 95% interval reaches 0, chance could explain the difference.",
-            svg.error_bars(gaps, "difference in cost"),
+            f"Each UE's cost less its cost under {best.label}, summed. "
+            "Where a 95% interval reaches 0, chance could explain the difference."
+            + " Far dearer schemes are left out."
+            * (len(near) < len(others)),
+            svg.error_bars(rows("difference", near), "difference in cost"),
         )
 
 
@@ -115,7 +121,7 @@ def _maps(details: Details) -> Iterator[Figure]:
     cells = CellMap(topology)
     yield Figure(
         "Tracking areas",
-        f"A dot is a cell, coloured by its area. Areas: {len(topology.areas):,}.{cells.remark}",
+        f"A dot is a cell, coloured by its area, and smaller in a crowd. Areas: {len(topology.areas):,}.{cells.remark}",
         cells.drawn(cells.by_area()),
     )
     if load := details.load:

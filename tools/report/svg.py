@@ -15,7 +15,8 @@ _LINE = 18
 _LETTER = 6.6  # Room enough for an average letter.
 _BADGE = 8
 _DASHES = ("", "7 3", "2 3", "9 3 2 3", "4 6", "1 5")  # A line on top of another lets it show.
-_LOG_SPREAD = 20  # A range wider than this would crowd most points into a corner.
+_MOST_TICKS = 8
+_LOG_SPREAD = 10  # A range wider than this would crowd most points into a corner.
 
 
 class _Scale(NamedTuple):
@@ -77,12 +78,21 @@ def round_step(least: float) -> float:
     return next(unit * times for times in (1, 2, 5, 10, 20) if unit * times >= least)
 
 
+def _log_scale(least: float, most: float) -> _Scale:
+    powers = range(math.floor(math.log10(least)), math.ceil(math.log10(most)) + 1)
+    steps = [times * 10.0**power for power in powers for times in (1, 2, 5)]
+    low = max((step for step in steps if step <= least), default=least)
+    high = min((step for step in steps if step >= most), default=most)
+    ticks = [step for step in steps if low <= step <= high]
+    if len(ticks) > _MOST_TICKS:
+        ticks = [step for step in steps[::3] if low <= step <= high]
+    return _Scale(ticks, lambda value: math.log(value / low, high / low), ", log scale")
+
+
 def _scale(values: Sequence[float], may_log: bool) -> _Scale:
     """A linear axis includes 0. A wide range may go by powers of ten."""
     if may_log and 0 < _LOG_SPREAD * min(values) < max(values):
-        low, high = math.floor(math.log10(min(values))), math.ceil(math.log10(max(values)))
-        ticks = [10.0**power for power in range(low, high + 1)]
-        return _Scale(ticks, lambda value: (math.log10(value) - low) / (high - low), ", log scale")
+        return _log_scale(min(values), max(values))
     least, most = min(0, *values), max(0, *values)
     step = round_step((most - least or 1) / 5)
     low, high = math.floor(least / step), math.ceil(most / step)
@@ -214,7 +224,7 @@ def error_bars(values: Mapping[str, tuple[float, float, float]], title: str) -> 
     """A row for each value, with its interval's low and high end. A firm line marks 0."""
     middles = [value for value, _, _ in values.values()]
     ends = [end for row in values.values() for end in row]
-    wide = 0 < _LOG_SPREAD / 2 * min(middles) < max(middles) and min(ends) > 0
+    wide = 0 < _LOG_SPREAD * min(middles) < max(middles) and min(ends) > 0
     ticks, share, remark = _scale(ends, may_log=wide)
     labels, left, ys = _rows(values)
     bottom = ys[-1] + 14
