@@ -186,7 +186,7 @@ class Front:
         account = links.signalling.begin(now, procedure)
         account.add(len(record.data))
         link = links.open(record, first.ran_id, self._cell(first), account)
-        shown = first.identity
+        shown, link.wants_context = first.identity, first.context_request is not None
         if isinstance(shown, m.TempId) and shown.node == m.HOME_NODE:
             link.tmsi = shown.tmsi
         self._relay.uplink(link, now, first.nas)

@@ -68,6 +68,7 @@ class Link:
     count: int = 0  # The uplink NAS COUNT from which the station's key derives.
     request: Request = Request()  # The latest.
     follow_on: bool = False  # The UE has more to ask.
+    wants_context: bool = False  # The station has asked for one: TS 38.413 8.6.1.2.
     key: bytes | None = None  # The station's latest, once it has a context for the UE.
     hops: int = 0
     lingers: bool = False  # The node is done with it, and waits for the station to be.

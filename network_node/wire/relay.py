@@ -20,7 +20,8 @@ from protocol.security import keys as derive
 
 _GATEWAY = bytes((127, 0, 0, 1))  # There is no user plane behind it.
 _ATTACH_ACCEPT, _SERVICE_ACCEPT = b"\x07\x42", b"\x7e\x00\x4e"
-_ACCEPTS = (b"\x07\x49", b"\x7e\x00\x42", _SERVICE_ACCEPT)
+_REGISTRATION_ACCEPT = b"\x7e\x00\x42"
+_ACCEPTS = (b"\x07\x49", _REGISTRATION_ACCEPT, _SERVICE_ACCEPT)
 _TRANSPORT = b"\x7e\x00\x67"
 
 Air = Callable[[float, bool, int, int, bytes, bytes | None], None]
@@ -149,7 +150,9 @@ class Relay:
         if record.scheme:
             plain += scheme_elements(record.scheme)
         nas = self._protect(guest, plain)
-        if not opens:
+        if link.wants_context and link.key is None and plain.startswith(_REGISTRATION_ACCEPT):
+            self._set_up_context(link, now, guest, nas=nas, with_session=False)
+        elif not opens:
             self._links.send_nas(link, now, nas)
         elif self._core == "4g":
             self._set_up_context(link, now, guest, of_bearer=nas)
@@ -176,11 +179,12 @@ class Relay:
         guest: Guest,
         nas: bytes | None = None,
         of_bearer: bytes | None = None,
+        with_session: bool = True,
     ) -> None:
         assert guest.context is not None
         link.key = derive.station_key(self._core, guest.context.master, link.count)
         request = Message("InitialContextSetupRequest", link.core_id, link.ran_id, nas)
-        if guest.session or self._core == "4g":
+        if (guest.session and with_session) or self._core == "4g":
             request.bearers, request.rates = (self._bearer(guest, of_bearer),), RATES
         request.algorithms = elements.for_station(self._core, guest.capability)
         request.key, request.masked_imeisv = link.key, guest.equipment
