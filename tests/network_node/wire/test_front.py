@@ -305,3 +305,13 @@ def test_no_garbled_nas_under_a_right_mac_crashes_or_hangs_either_end(core, monk
             patch.setattr(Context, "protect", faulty)
             live_through(wire.move(0, 0), rng)
         assert recovers(wire), seed
+
+
+def test_a_gnb_that_asks_for_a_context_gets_it_with_the_accept(core):
+    """TS 38.413 8.6.1.2. S1AP has no such request, and an attach always brings a context."""
+    wire = Wire(core)
+    wire.change_once("InitialUEMessage", lambda x: [replace(x, context_request="requested")])
+    kinds = wire.move(0, 0).wait(30).kinds()
+    assert kinds.count("DownlinkNASTransport") == 2  # Authentication and the security mode.
+    assert ("BearerSetupRequest" in kinds) == (core == "5g")
+    assert wire.answers(0) and not discards(wire)
