@@ -4,7 +4,18 @@ import subprocess
 import sys
 
 USUAL = ("speed", "trace_memory", "paging_memory", "umr_memory", "testbed_memory", "learned_tal")
-LONG = ("wire", "soak", "live_drift", "week", "auto", "auto_areas", "comparison", "measure", "sctp")
+LONG = (
+    "wire",
+    "soak",
+    "live_drift",
+    "week",
+    "million",
+    "auto",
+    "auto_areas",
+    "comparison",
+    "measure",
+    "sctp",
+)
 
 
 def main() -> int:

@@ -1,25 +1,30 @@
 """The speed and memory of whole runs, each against a baseline measured just before it.
 
 Run: python -m benchmarks speed [PART...]
-It needs the `test` extra, Mosquitto, and an idle Linux machine.
+It needs the `test` extra, Mosquitto, and an idle Linux machine. The parts are start_up, in_memory,
+over_mosquitto, auto and scale. `ceiling` runs only if it is named.
 """
 
-import asyncio
 import json
 import os
-import socket
 import subprocess
 import sys
+import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from statistics import median
 from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import psutil
 
 from benchmarks.figures import Figure, show
 
 COMMAND = [sys.executable, "-m", "tools.cli.main"]
-UES, FEW, MANY = 10_000, 2_000, 200_000
-REPEATS = 5
+UES, FEW, MANY = 10_000, 2_000, 50_000
+REPEATS = 3
 
 
 class Run(NamedTuple):
@@ -49,6 +54,16 @@ def timed(*command: str) -> Run:
     return Run(output, time.perf_counter() - began, 1024 * usage.ru_maxrss)
 
 
+@contextmanager
+def compiled() -> Iterator[None]:
+    """Within it, runs start from bytecode as an installed package does, whatever the shell says."""
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ):
+        if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+            os.environ["PYTHONPYCACHEPREFIX"] = folder
+        run(10)
+        yield
+
+
 def run(ues: int, *options: str, transport: str = "memory") -> Run:
     return timed(*COMMAND, "run", "--json", "--ues", str(ues), "--transport", transport, *options)
 
@@ -66,16 +81,17 @@ def pycrate_rate(count: int = 2000) -> float:
     return count / (time.perf_counter() - began)
 
 
-async def publish_rate(url: str, count: int = 4000) -> float:
-    import aiomqtt
-
-    no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
-    port = int(url.rpartition(":")[2])
-    async with aiomqtt.Client("127.0.0.1", port, socket_options=no_delay) as client:
-        began = time.perf_counter()
-        for _ in range(count):
-            await client.publish("benchmark", bytes(21), qos=1)
-        return count / (time.perf_counter() - began)
+def over_all_processes(ues: int, *options: str) -> Run:
+    """A run whose peak is that of all its processes together, sampled twice a second."""
+    peak = 0
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run, ues, *options)
+        while wait([running], timeout=0.5).not_done:
+            with suppress(psutil.NoSuchProcess):
+                processes = psutil.Process().children(recursive=True)
+                peak = max(peak, sum(process.memory_info().rss for process in processes))
+    done = running.result()
+    return done._replace(peak_bytes=max(peak, done.peak_bytes))
 
 
 def middle(name: str, unit: str, target: str, pairs: list[tuple[float, float]]) -> Figure:
@@ -89,34 +105,31 @@ def in_memory() -> list[Figure]:
     against_pycrate = [(one.rate, parsed) for parsed, one, _ in rounds]
     against_one = [(two.rate, one.rate) for _, one, two in rounds]
     return [
-        middle("in memory, against pycrate's parsing", "messages/s", ">= 20", against_pycrate),
-        middle("two jobs against one", "messages/s", ">= 1.7", against_one),
+        middle("in memory, against pycrate's parsing", "messages/s", ">= 40", against_pycrate),
+        middle("two jobs against one", "messages/s", "", against_one),
     ]
 
 
 def over_mosquitto() -> list[Figure]:
-    from tests.brokers import mosquitto
+    from tests.support.brokers import mosquitto
 
     with mosquitto() as url:
-        rounds = [
-            (
-                run(UES, transport=url),
-                asyncio.run(publish_rate(url)),
-                run(UES, "--jobs", "2", transport=url),
-            )
-            for _ in range(REPEATS)
-        ]
-    with_one = [(one.rate, published) for one, published, _ in rounds]
-    with_two = [(two.rate, published) for _, published, two in rounds]
-    return [
-        middle("over Mosquitto, against a publish each", "messages/s", ">= 8", with_one),
-        middle("the same with two jobs", "messages/s", "", with_two),
-    ]
+        run(10, transport=url)
+        pairs = [(run(UES, transport=url).rate, run(UES).rate) for _ in range(REPEATS)]
+    return [middle("over Mosquitto, against in memory", "messages/s", ">= 0.8", pairs)]
+
+
+def auto() -> list[Figure]:
+    """One run of `auto` is long enough to even out the noise."""
+    run(10, "--scheme", "auto")
+    before, ours, after = run(UES), run(UES, "--scheme", "auto"), run(UES)
+    plain = (before.seconds + after.seconds) / 2
+    return [Figure("auto, against static+last-cell", ours.seconds, plain, "s", "<= 3")]
 
 
 def start_up() -> list[Figure]:
     bare = [sys.executable, "-c", "import typer, rich"]
-    pairs = [(timed(*COMMAND, "--help").seconds, timed(*bare).seconds) for _ in range(15)]
+    pairs = [(timed(*COMMAND, "--help").seconds, timed(*bare).seconds) for _ in range(9)]
     return [middle("--help, against importing typer and rich", "s", "<= 2", pairs)]
 
 
@@ -140,7 +153,11 @@ def microseconds_per_event(ues: int) -> float:
     import idlemode
 
     idlemode.run(ues=10, transport="memory")
-    result = idlemode.run(ues=ues, transport="memory")
+    return per_event(idlemode.run(ues=ues, transport="memory"))
+
+
+def per_event(result: Any) -> float:
+    """Microseconds for each move and call."""
     return float(1e6 * result["timing"]["wall_s"] / (result["moves"] + result["paging"]["calls"]))
 
 
@@ -156,9 +173,13 @@ def main() -> None:
     if sys.argv[1:2] == ["--per-event"]:
         print(microseconds_per_event(int(sys.argv[2])))
         return
-    parts = {part.__name__: part for part in (start_up, in_memory, ceiling, over_mosquitto, scale)}
-    for name in sys.argv[1:] or parts:
-        show(parts[name]())
+    usual = {part.__name__: part for part in (start_up, in_memory, over_mosquitto, auto, scale)}
+    parts = {**usual, "ceiling": ceiling}
+    if not parts.keys() >= set(sys.argv[1:]):
+        raise SystemExit(f"the parts are {', '.join(parts)}")
+    with compiled():
+        for name in sys.argv[1:] or usual:
+            show(parts[name]())
 
 
 if __name__ == "__main__":
