@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 from network_node.pager import Pager
 from network_node.policies import Observer, Setup, ruler_of
@@ -18,6 +19,11 @@ from protocol.tally import Tally
 from protocol.topology import Topology
 
 Extras = Sequence[scheme_messages.SchemeMessage]
+
+
+@lru_cache(4096)
+def _tais(tacs: tuple[int, ...]) -> tuple[m.Tai, ...]:
+    return tuple(map(m.Tai, tacs))
 
 
 class Node:
@@ -74,11 +80,10 @@ class Node:
         return self._wait(self.registry.subscribers.get(imsi) or Subscriber(imsi), now)
 
     def _wait(self, sub: Subscriber, now: float) -> r.Wait:
-        due = self._own_deadline(sub)
-        if sub.command is not None and sub.command.due < due:
-            due = sub.command.due
-        busy = sub.paging is not None or sub.command is not None
-        return r.Wait(sub.imsi, now, None if due == math.inf else due, busy)
+        due, command = self._own_deadline(sub), sub.command
+        if command is None:
+            return r.Wait(sub.imsi, now, None if due == math.inf else due, sub.paging is not None)
+        return r.Wait(sub.imsi, now, min(due, command.due), True)
 
     def abandon(self, sub: Subscriber) -> None:
         """The connection is lost, and the open command with it. Both identities stay valid.
@@ -249,9 +254,7 @@ class Node:
         periodic = self.periodic  # In every accept: TS 24.301 8.2.26.2, TS 24.501 8.2.7.16.
         if periodic > LONGEST_T3412 and core.name == "4g" and not long_timer:
             periodic = LONGEST_T3412  # TS 24.301 5.5.1.2.4
-        accept = m.RegisterAccept(
-            kind == "initial", tuple(map(m.Tai, sub.tacs)), periodic, identity
-        )
+        accept = m.RegisterAccept(kind == "initial", _tais(sub.tacs), periodic, identity)
         extras: tuple[bytes, ...] = ()
         if attaching and self._reports:
             extras = (scheme_messages.encode(scheme_messages.SchemeParameters(True)),)
@@ -279,7 +282,7 @@ class Node:
             self.tally.add(sub.paging.started if sub.paging else now, "reallocations")
         if tacs or self._core.new_identity_after_paging:
             identity = m.TempId(self.registry.reallocate(sub, in_use))
-            record = self._send(sub, now, m.Reallocation(identity, tuple(map(m.Tai, tacs))))
+            record = self._send(sub, now, m.Reallocation(identity, _tais(tacs)))
             self._command(sub, now, record).tacs = tacs
             sub.tacs = tuple(dict.fromkeys(sub.tacs + tacs))
 
@@ -287,8 +290,11 @@ class Node:
         self, sub: Subscriber, now: float, request: m.ServiceRequest, tmsi: int | None
     ) -> None:
         core = self._core
-        shown = request.identity or (None if tmsi is None else m.TempId(tmsi))
-        known = shown is not None and self._knows(sub, shown)
+        if (shown := request.identity) is None:
+            known = tmsi is not None and self.registry.recognises(sub, tmsi)
+        else:
+            known = self._knows(sub, shown)
+            tmsi = shown.tmsi if type(shown) is m.TempId else None
         if not (known and sub.registered):
             cause = Cause.IMPLICITLY_DETACHED if known else Cause.UNKNOWN_IDENTITY
             refusal = m.ServiceReject(Cause.UNKNOWN_IN_VLR if core.circuit_switched else cause)
@@ -297,7 +303,7 @@ class Node:
         if core.name == "5g" or (core.circuit_switched and not request.paged):
             self._send(sub, now, m.ServiceAccept())
         if sub.paging is not None:
-            self._reallocate_if_due(sub, now, shown.tmsi if isinstance(shown, m.TempId) else None)
+            self._reallocate_if_due(sub, now, tmsi)
         # Even a call of no length ends by a deadline, so the UE can first announce its traffic.
         self._hold(sub, now, self._pager.end(sub, "answered"))
 
@@ -371,7 +377,8 @@ class Node:
         if sub.connected_until is not None:
             return sub.connected_until
         if sub.paging is not None:
-            return min(sub.paging.due, sub.idle_since + self._reachable_for)
+            unreachable = sub.idle_since + self._reachable_for
+            return unreachable if unreachable < sub.paging.due else sub.paging.due
         return sub.idle_since + 2 * self._reachable_for if sub.registered else math.inf
 
     def _expire(self, sub: Subscriber, now: float) -> None:

@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 from network_node.policies import PagingPolicy, Setup
 from network_node.registry import Paging, Subscriber
 from protocol.cores import CORES, PAGING_ROUND
-from protocol.messages import MAX_LIST, TempId
-from protocol.ran.paging import encode_page
+from protocol.messages import MAX_LIST
+from protocol.ran.paging import page_writer
 from protocol.records import Page
 from protocol.tally import Tally
 
@@ -21,19 +21,14 @@ DELAY = "paging_delay"  # Tenths of a second from a call to its answer.
 LOAD = "paging_load"  # The hour of the day in UTC, and the cell.
 
 
-@lru_cache(1024)
-def _key(name: str, number: int) -> str:
-    return f"{name}:{number}"
+class _Keys(dict[int, str]):
+    """The tally key for each number, made when it is first needed."""
 
+    def __init__(self, name: str) -> None:
+        self._name = name
 
-class _LoadKeys(dict[int, str]):
-    """One hour's tally key for each cell, made when the cell is first paged."""
-
-    def __init__(self, hour: int) -> None:
-        self._prefix = f"{LOAD}:{hour}:"
-
-    def __missing__(self, cell: int) -> str:
-        key = self[cell] = f"{self._prefix}{cell}"
+    def __missing__(self, number: int) -> str:
+        key = self[number] = f"{self._name}:{number}"
         return key
 
 
@@ -44,11 +39,12 @@ class Pager:
         # A round may hold every cell, so a larger network keeps fewer of them.
         kept = min(4096, max(64, 4_000_000 // max(1, len(topology))))
         self._area = lru_cache(4096)(topology.cells_in)
-        self._by_site = lru_cache(kept)(self._group_by_site)
+        self._by_site = lru_cache(kept)(self._writers)
         self._reached = tuple if setup.units.are_cells else setup.units.reached
         self._receivers = topology.bscs if CORES[setup.core].circuit_switched else topology.sites
         self._one_cell_each = len(set(self._receivers)) == len(topology)
-        self._load_keys = [_LoadKeys(hour) for hour in range(24)]
+        self._load_keys = [_Keys(f"{LOAD}:{hour}") for hour in range(24)]
+        self._found_keys, self._delay_keys = _Keys(FOUND), _Keys(DELAY)
 
     def begin(self, sub: Subscriber, now: float, seconds: float, service: str = "data") -> None:
         sub.paging = Paging(now, self._rounds(sub, now), [(now, seconds)], math.inf, service)
@@ -66,9 +62,9 @@ class Pager:
         tmsis = (sub.tmsi,) if sub.old_tmsi is None else (sub.tmsi, sub.old_tmsi)
         parts = []
         messages = size = 0
-        for tacs, sites, members in self._by_site(cells):
+        for write, sites, members in self._by_site(cells):
             for tmsi in tmsis:
-                data = encode_page(self._core, sub.imsi, TempId(tmsi), tacs)
+                data = write(sub.imsi, tmsi)
                 messages += sites
                 size += sites * len(data)
                 parts.append((data, members))
@@ -79,7 +75,7 @@ class Pager:
             counts["cells_paged"] += len(cells)
             counts["paging_messages"] += messages
             counts["paging_bytes"] += size
-            keys = self._load_keys[int(now // 3600) % 24]
+            keys = self._load_keys[math.floor(now) // 3600 % 24]
             if len(cells) == 1:
                 counts[keys[cells[0]]] += len(tmsis)
             else:
@@ -99,8 +95,8 @@ class Pager:
                 counts[outcome] += 1
                 if outcome == "answered":
                     waited = sub.seen_at - time  # The answer is the UE's latest message.
-                    counts[_key(FOUND, paging.round)] += 1
-                    counts[_key(DELAY, round(10 * waited) if waited > 0 else 0)] += 1
+                    counts[self._found_keys[paging.round]] += 1
+                    counts[self._delay_keys[round(10 * waited) if waited > 0 else 0]] += 1
         return longest
 
     def _rounds(self, sub: Subscriber, now: float) -> Iterator[Cells]:
@@ -112,6 +108,10 @@ class Pager:
                 yield last
         if self._sweep and not set(last).issuperset(area):
             yield self._reached(area)
+
+    def _writers(self, cells: Cells) -> list[tuple[Callable[[int, int], bytes], int, Cells]]:
+        groups = self._group_by_site(cells)
+        return [(page_writer(self._core, tacs), sites, members) for tacs, sites, members in groups]
 
     def _group_by_site(self, cells: Cells) -> list[tuple[Cells, int, Cells]]:
         """A site's message names up to 16 paged TAs. Returns (TACs, sites, cells) for each.

@@ -28,6 +28,7 @@ _DROPPED = (Cause.UNKNOWN_IN_VLR, Cause.UNKNOWN_IDENTITY, Cause.IMPLICITLY_DETAC
 _NOT_HERE = (Cause.TA_NOT_ALLOWED, Cause.NO_ROAMING_IN_TA, Cause.NO_SUITABLE_CELLS)
 _PROTOCOL_ERRORS = (95, 96, 97, 99, 111)  # Trying again soon is of no use: TS 24.301 5.5.3.2.6 d.
 _NOWHERE: frozenset[int] = frozenset()
+_tai = lru_cache(4096)(m.Tai)  # A shared one is hashed once, and compared by identity.
 
 
 @lru_cache(4096)  # UEs with one list share one set.
@@ -95,6 +96,10 @@ class Phone:
                     self.tracker.located()
             if self.connected:
                 self.outbox.append(r.Handover(self.imsi, now, cell))
+            tac = self.around.tacs[cell]
+            settled = self.registered and not self.owed and self.tracker is None
+            if settled and tac == self.last_tac and tac in self.area:
+                return  # Most moves end here, and the check would find nothing to do.
             self._check_area(now)
 
     def call(self, now: float, seconds: float) -> None:
@@ -214,7 +219,7 @@ class Phone:
         for extra in extras:
             if isinstance(extra, scheme_messages.SchemeParameters):
                 self._reports = extra.report_cells
-        if isinstance(message, m.RegisterAccept):
+        if type(message) is m.RegisterAccept:
             self._accepted(now, message, extras)
         elif isinstance(message, m.Reallocation):
             self.identity = message.identity
@@ -378,7 +383,7 @@ class Phone:
 
     def _request(self, now: float) -> None:
         assert self.owed is not None
-        last = None if self.last_tac is None else m.Tai(self.last_tac)
+        last = None if self.last_tac is None else _tai(self.last_tac)
         extras: tuple[bytes, ...] = ()
         if self._reports:
             extras = (scheme_messages.encode(self.visited.report(now)),)

@@ -37,12 +37,10 @@ class VisitedCells:
     def report(self, now: float) -> VisitedCellReport:
         """The entries that the node has not acknowledged."""
         self._sent = self.visits
-        entries = [
-            (cell, int(now - time))
-            for cell, time in zip(self.cells, self._entries[1::2], strict=True)
-        ]
         new = self.visits - self._acknowledged
-        return VisitedCellReport(self.visits, tuple(entries[-new:]) if new else ())
+        latest = iter(self._entries[-2 * new :] if new else ())
+        entries = [(int(cell), int(now - time)) for cell, time in zip(latest, latest, strict=True)]
+        return VisitedCellReport(self.visits, tuple(entries))
 
     def acknowledge(self) -> None:
         self._acknowledged = self._sent

@@ -154,7 +154,7 @@ SHORT_AREAS = Areas(Int16ub)
 
 # Identities
 
-# Each UE's is different, so no cache helps, and construct would take a twelfth of a large run.
+# Each UE's is different, and construct would take a twelfth of a large run.
 # The type, the PLMN, the node (MME group and code, or AMF region, set and pointer) and the TMSI.
 _GUTI = struct.Struct(">B3s3sI")
 _TMSI = struct.Struct(">BI")
@@ -199,6 +199,7 @@ def identity_form(
 ) -> Form:
     """An identity that is read by its type code and written by its class."""
 
+    @lru_cache(CACHE_SIZE)  # A UE shows the same one in many messages.
     def read(octets: bytes) -> Imsi | TempId:
         return readers[octets[0] & 7](octets)
 

@@ -60,7 +60,7 @@ class Element:
         return value if self.iei is None else bytes((self.iei,)) + value
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Layout:
     """One message of the standard. `implies` holds the attributes that its type alone tells.
 
@@ -76,16 +76,37 @@ class Layout:
     otherwise: Callable[..., Message] | None = None
     mandatory: list[Element] = field(init=False)
     optional: dict[int, Element] = field(init=False)
-    sent: list[Element | bytes] = field(init=False)  # Constants are framed ahead.
+    # Each attribute that is sent, with a function from its value to the whole element and the
+    # constants after it. `opening` is all that comes before the first.
+    opening: bytes = field(init=False)
+    writers: list[tuple[str, Callable[[Any], bytes]]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.mandatory = [e for e in self.elements if e.iei is None]
         self.optional = {e.iei: e for e in self.elements if e.iei is not None}
-        self.sent = [
-            e if e.form else e.frame(e.constant or b"")
-            for e in self.elements
-            if e.form or e.constant is not None
-        ]
+        self.writers, constants = [], b""
+        for element in reversed(self.elements):
+            if form := element.form:
+                self.writers.insert(0, (element.key, self._writer(element, form, constants)))
+                constants = b""
+            elif element.constant is not None:
+                constants = element.frame(element.constant) + constants
+        self.opening = self.header + constants
+
+    def _writer(self, element: Element, form: Form, after: bytes) -> Callable[[Any], bytes]:
+        @lru_cache(CACHE_SIZE, typed=True)
+        def write(value: Any) -> bytes:
+            if element.iei is not None and (value is None or value == ()):
+                return after
+            try:
+                octets = form.write(value)
+            except _BAD_VALUE as error:
+                raise InputError(
+                    f"{self.name} cannot carry {value} as its {element.name}: {error}"
+                ) from None
+            return after if octets is None else element.frame(octets) + after
+
+        return write
 
     def error(self, reason: str, cause: int = INVALID_MANDATORY) -> DecodeError:
         # A bad status gets no answer, or two ends could exchange them for ever.
@@ -127,6 +148,7 @@ class Codec:
         # A header of one octet is itself a security header: the EPS Service Request.
         self._overheads = {x.name: overhead if len(x.header) > 1 else 0 for x in layouts}
         self._overhead = overhead
+        self._optional_values = lru_cache(CACHE_SIZE)(self._read_optional)
         self.encode: Callable[[Message], tuple[str, bytes]] = lru_cache(CACHE_SIZE)(self._encode)
         self.decode: Callable[[bytes, bool], Message] = lru_cache(CACHE_SIZE)(self._decode)
 
@@ -179,45 +201,48 @@ class Codec:
                     break
             else:
                 break
-        parts = [layout.header]
-        for element in layout.sent:
-            if isinstance(element, bytes):
-                parts.append(element)
-            elif element.form:
-                value = getattr(msg, element.key)
-                if element.iei is not None and (value is None or value == ()):
-                    continue
-                try:
-                    octets = element.form.write(value)
-                except _BAD_VALUE as error:
-                    raise InputError(
-                        f"{layout.name} cannot carry {value} as its {element.name}: {error}"
-                    ) from None
-                if octets is not None:
-                    parts.append(element.frame(octets))
-        return layout.name, b"".join(parts)
+        data = layout.opening
+        for key, write in layout.writers:
+            data += write(getattr(msg, key))
+        return layout.name, data
 
     def _decode(self, data: bytes, uplink: bool) -> Message:
         """The meaning of `data`. Raises nothing but DecodeError."""
-        layout, start = self._identify(data, uplink)
-        values = dict(layout.implies)
-        seen: set[int] = set()
-        for element, octets in self._walk(layout, data, start + len(layout.header)):
-            if element.form is None or element.iei in seen:  # of repeats, the first counts
-                continue
-            if element.iei is not None:
-                seen.add(element.iei)
-            try:
-                values[element.key] = element.form.read(octets)
-            except _BAD_VALUE:
-                if element.iei is None:  # a bad optional element counts as absent
-                    raise layout.error(f"invalid {element.name}") from None
+        layout, at = self._identify(data, uplink)
+        at += len(layout.header)
+        values, invalid = {**layout.implies}, None
+        for element in layout.mandatory:
+            start, at = _span(element.size, data, at)
+            if at > len(data):
+                raise layout.error(f"{element.name} is cut short")
+            if element.form:
+                try:
+                    values[element.key] = element.form.read(data[start:at])
+                except _BAD_VALUE:
+                    invalid = invalid or element
+        if invalid:
+            raise layout.error(f"invalid {invalid.name}")
+        values.update(self._optional_values(layout, data[at:]))
         try:
             return layout.meaning(**values)
         except TypeError:
             if layout.otherwise:
                 return layout.otherwise(**values)
             raise layout.error("lacks the element that we act on", UNKNOWN_TYPE) from None
+
+    def _read_optional(self, layout: Layout, data: bytes) -> dict[str, Any]:
+        """The attributes in the optional part of a message."""
+        values, seen, at, length = {}, set(), 0, len(data)
+        while at < length:
+            element = layout.optional.get(data[at]) or _unknown(data[at], self._long_ieis)
+            start, at = _span(element.size, data, at + 1)
+            if element.form and at <= length and element.iei not in seen:  # the first counts
+                seen.add(element.iei)
+                try:
+                    values[element.key] = element.form.read(data[start:at])
+                except _BAD_VALUE:  # a bad optional element counts as absent
+                    continue
+        return values
 
     def _identify(self, data: bytes, uplink: bool) -> tuple[Layout, int]:
         """The layout, and the offset at which the plain message starts."""
@@ -231,26 +256,13 @@ class Codec:
             raise DecodeError(f"unknown {direction} message type 0x{header[-1]:02x}", UNKNOWN_TYPE)
         return layout, start
 
-    def _walk(self, layout: Layout, data: bytes, at: int) -> list[tuple[Element, bytes]]:
-        """Each element from offset `at` on, with its value."""
-        found, length = [], len(data)
-        for element in layout.mandatory:
-            start, at = _span(element.size, data, at)
-            if at > length:
-                raise layout.error(f"{element.name} is cut short")
-            found.append((element, data[start:at]))
-        while at < length:
-            element = layout.optional.get(data[at]) or _unknown(data[at], self._long_ieis)
-            start, at = _span(element.size, data, at + 1)
-            if at <= length:
-                found.append((element, data[start:at]))
-        return found
-
 
 def _span(size: int, data: bytes, at: int) -> tuple[int, int]:
     """Where the value at `at` starts and ends. The end may lie beyond `data`."""
     if size >= 0:
         return at, at + size
+    if size == LV and at < len(data):
+        return at + 1, at + 1 + data[at]
     start = at - size
     return start, start + int.from_bytes(data[at:start])
 

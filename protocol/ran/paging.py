@@ -1,5 +1,6 @@
 """The page of each core, as the plain wire sends it: the mandatory elements, and a TMSI."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,14 +40,22 @@ def _form(core: str, plmn: str, node: int, tacs: tuple[int, ...]) -> _Form:
     return _Form(len(pages[0]), blank, index - blank, tmsi - blank)
 
 
+@lru_cache(4096)
+def page_writer(
+    core: str, tacs: tuple[int, ...], plmn: str = HOME_PLMN, node: int = HOME_NODE
+) -> Callable[[int, int], bytes]:
+    """A function from an IMSI and a TMSI of 32 bits to the page for them in 1 to 16 areas."""
+    if core == "2g":
+        return lambda imsi, tmsi: bssmap.encode(imsi, tmsi, tacs)
+    size, blank, per_index, per_tmsi = _form(core, plmn, node, tacs)
+    return lambda imsi, tmsi: (blank + imsi % _INDEXES * per_index + tmsi * per_tmsi).to_bytes(size)
+
+
 def encode_page(core: str, imsi: int, identity: TempId, tacs: tuple[int, ...]) -> bytes:
     """The page for one UE in 1 to 16 areas of its identity's PLMN."""
     if not 0 <= identity.tmsi < _TMSIS:
         raise InputError(f"a TMSI has 32 bits, so it cannot be {identity.tmsi}")
-    if core == "2g":
-        return bssmap.encode(imsi, identity.tmsi, tacs)
-    size, blank, index, tmsi = _form(core, identity.plmn, identity.node, tacs)
-    return (blank + imsi % _INDEXES * index + identity.tmsi * tmsi).to_bytes(size)
+    return page_writer(core, tacs, identity.plmn, identity.node)(imsi, identity.tmsi)
 
 
 def page_core(data: bytes) -> str | None:
@@ -59,6 +68,7 @@ def page_core(data: bytes) -> str | None:
     return None
 
 
+@lru_cache(4096)  # A UE is paged with the same octets again and again.
 def paged_tmsi(core: str, data: bytes) -> int:
     """The TMSI that a page calls for. Raises only DecodeError."""
     if core == "2g":

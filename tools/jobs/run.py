@@ -11,7 +11,6 @@ from network_node.catalogue import OwnPolicies
 from protocol.errors import IdlemodeError
 from protocol.schemes.scheme_messages import NAMES as SCHEME_MESSAGES
 from tools.capture.pcap import PcapWriter, SctpPcapWriter
-from tools.report.files import ResultFiles
 from tools.report.provenance import applied_settings, policy_files, provenance
 from tools.runner.details import Details
 from tools.runner.events import EventWriter
@@ -44,7 +43,11 @@ def run_with_outputs(
         Outputs(input_paths(scenario_path, scenario)) as outputs,
         open_workers(scenario.jobs, scenario.cluster),
     ):
-        files = ResultFiles(outputs, out) if out else None
+        files = None
+        if out:
+            from tools.report.files import ResultFiles  # Slow to import.
+
+            files = ResultFiles(outputs, out)
         events_file = outputs.open(events) if events else None
         pcap_file = outputs.open(pcap) if pcap else None
 

@@ -4,17 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 from network_node.node import Node
-from network_node.wire.front import Front
 from protocol.records import Down, Up
-from protocol.security.aka import seeded
 from protocol.signalling import INTERFACES, Signalling
 from protocol.tally import Tally
 from tools.scenarios.plan import Plan
 from ue_agent.lane import Lane
 from ue_agent.phone import Phone
 from ue_agent.radio import Radio
-from ue_agent.wire.lane import WiredLane
-from ue_agent.wire.stations import Stations
 
 Captured = tuple[float, int, int, bool, bytes]
 """A PDU: the time, the IMSI or 0, the site, whether it goes to the node, and the octets."""
@@ -22,7 +18,13 @@ Captured = tuple[float, int, int, bool, bytes]
 
 class FullWire:
     def __init__(self, plan: Plan, node: Node, tally: Tally, capturing: bool) -> None:
-        scenario = plan.scenario
+        # Late, so that a plain run does not wait for them.
+        from network_node.wire.front import Front
+        from protocol.security.aka import seeded
+        from ue_agent.wire.lane import WiredLane
+        from ue_agent.wire.stations import Stations
+
+        scenario, self._new_lane = plan.scenario, WiredLane
         self._handset, self._keys = scenario.handset, partial(seeded, scenario.seed)
         self._pdus: list[Captured] = []
         self.signalling = Signalling(INTERFACES[scenario.core], plan.counted_from)
@@ -32,7 +34,7 @@ class FullWire:
 
     def lane(self, index: int, phone: Phone, radio: Radio, seed: str) -> Lane:
         keys = self._keys(phone.imsi)
-        return WiredLane(index, phone, radio, seed, self._stations, keys, self._handset)
+        return self._new_lane(index, phone, radio, seed, self._stations, keys, self._handset)
 
     def set_up(self, now: float, exchange: Callable[[list[Up]], list[Down]] | None) -> None:
         self._stations.set_up(now)
