@@ -75,7 +75,7 @@ class Stand:
                 else with_parameter(scheme, key, value, self.scenario.policies)
             )
         scenario = replace(self.scenario, scheme=scheme)
-        extras: dict[str, Any] = {"label": trial.label}
+        extras: dict[str, Any] = {"label": trial.label, "cost_unit": scenario.cost}
         if trial.sweep:
             extras["sweep"] = trial.sweep
         if self._tuner:

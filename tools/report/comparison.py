@@ -70,7 +70,7 @@ def ranked_tables(ranking: Ranking) -> list[Table]:
     wire = first.get("signalling", {}).get("interface", "").upper()
     return [
         *table(
-            "Cost",
+            f"Cost in {first['cost_unit']}",
             *(("cost", "cost"), ("low", "cost_low"), ("high", "cost_high")),
             *(("updates", "updates"), ("cells paged", "cells_paged"), ("rounds", "rounds")),
             (f"{wire} bytes", "signalling_bytes") if wire else ("NAS bytes", "bytes"),

@@ -27,7 +27,7 @@ def costs(ranking: Ranking) -> Iterator[Figure]:
 
     best, *others = ranking.standings
     where = f" at {ranking.point}" if ranking.point else ""
-    drawn = svg.error_bars(rows("cost", ranking.standings), "cost")
+    drawn = svg.error_bars(rows("cost", ranking.standings), f"cost in {best.runs[0]['cost_unit']}")
     yield Figure(f"Cost{where}", "Bars are 95% intervals.", drawn)
     # A far dearer scheme would shrink the differences that are in doubt to nothing.
     near = [each for each in others if each.means["cost"] <= 2 * best.means["cost"]] or others[:1]

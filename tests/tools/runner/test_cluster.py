@@ -70,16 +70,22 @@ def test_the_optimizer_makes_the_same_tables(dask, tmp_path, monkeypatch):
         options = SMALL | {"scheme": "learned:generations=3,population=6,periods=2+blanket"}
         return optimize(load_scenario(None, options | more, []), tmp_path / name)[0]
 
-    sent, each = set(), Cluster.each
+    sent = set()
 
-    def watched(cluster, works):
-        works = list(works)
-        sent.update(work.func.__name__ for work in works)
-        return each(cluster, works)
+    def watch(name):
+        real = getattr(Cluster, name)
 
-    monkeypatch.setattr(Cluster, "each", watched)
+        def watched(cluster, works):
+            works = list(works)
+            sent.update(work.func.__name__ for work in works)
+            return real(cluster, works)
+
+        monkeypatch.setattr(Cluster, name, watched)
+
+    watch("each")
+    watch("in_step")
     assert tables("spread", cluster=dask.scheduler.address) == tables("one")
-    assert sent == {"_observe", "pareto_front"}
+    assert sent == {"_observe", "pareto_front", "run_shard"}
 
 
 def test_workers_with_other_code_are_refused(dask, monkeypatch):
