@@ -121,7 +121,8 @@ def _maps(details: Details) -> Iterator[Figure]:
     cells = CellMap(topology)
     yield Figure(
         "Tracking areas",
-        f"A dot is a cell, coloured by its area, and smaller in a crowd. Areas: {len(topology.areas):,}.{cells.remark}",
+        "A dot is a cell, coloured by its area, and smaller in a crowd. "
+        f"Areas: {len(topology.areas):,}.{cells.remark}",
         cells.drawn(cells.by_area()),
     )
     if load := details.load:
