@@ -39,7 +39,7 @@ def remarks(result: Mapping[str, Any]) -> list[str]:
     if timing["latest_event_s"] > LATE_S:
         found.append(
             f"Moves and calls ran up to {timing['latest_event_s']:,.1f} s late, since each waits "
-            "for its UE's attach and earlier procedures."
+            "for its UE's attach and earlier procedures, and for the core to keep up."
         )
     if lost := result["associations_lost"]:
         found.append(f"Associations were lost: {lost:,}.")

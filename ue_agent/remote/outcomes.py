@@ -1,6 +1,6 @@
 """What the core made of the UEs' requests: how long it took, and whom it turned away."""
 
-from collections import Counter
+from collections import Counter, OrderedDict
 
 from protocol import messages as m
 from protocol.errors import DecodeError
@@ -36,12 +36,14 @@ class Outcomes:
         self.rejects: Counter[tuple[str, int | None]] = Counter()
         self.admitted: set[int] = set()
         self.refused: dict[int, tuple[str, int | None]] = {}
-        self.open: dict[int, tuple[str, float]] = {}  # By IMSI: the procedure, and its start.
+        # By IMSI and oldest first: the procedure, and its start.
+        self.open: OrderedDict[int, tuple[str, float]] = OrderedDict()
 
     def sent(self, modem: Modem, now: float, name: str) -> None:
         if procedure := _OPENERS.get(name):
             attaches = procedure == "update" and modem.phone.owed == "initial"
             self.open[modem.imsi] = "attach" if attaches else procedure, now
+            self.open.move_to_end(modem.imsi)
         elif modem.trouble == WRONG_KEY:
             self._refuse(modem.imsi, WRONG_KEY, None)
 
@@ -54,6 +56,12 @@ class Outcomes:
             self._rejected(modem.imsi, now, name, plain)
         elif name == "GutiReallocationCommand":
             self._tally.add(now, "reallocations")
+
+    def unanswered(self, since: float) -> int:
+        """Requests from before that time are given up."""
+        while self.open and next(iter(self.open.values()))[1] < since:
+            self.open.popitem(last=False)
+        return len(self.open)
 
     def served(self, imsi: int, now: float) -> None:
         if (opened := self.open.pop(imsi, None)) and opened[1] >= self._tally.counted_from:

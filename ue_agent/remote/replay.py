@@ -30,6 +30,7 @@ SETTLE = 0.02  # After a release, so that its last PDU reaches the core before o
 SETTLE_FOR_DATA = 0.3  # NextEPC may drop a datagram that follows a release more closely.
 AWAIT_RELEASE = 1.0  # An attach that follows a reject waits this long for the old connection.
 MOST_WAITING = 200_000  # Events. With more, the timeline is not read on.
+MOST_OPEN = 500  # Unanswered requests. A longer queue would outlast the timers of both ends.
 _AT_ONCE = 32  # Of each kind of work in one call of `advance`, so that answers are read between.
 _SLACK = 0.02  # Attach slots that were missed by no more than this are made up for.
 
@@ -60,6 +61,7 @@ class _Ue:
     attach: list[r.Up] | None = None  # Held back until its turn.
     held_at: float = 0.0
     in_line: bool = False
+    throttled: bool = False
 
 
 class Replay:
@@ -87,6 +89,7 @@ class Replay:
         self._waiting = self._carried = 0
         self._timers: list[tuple[float, int]] = []
         self._line: deque[_Ue] = deque()
+        self._throttled: deque[_Ue] = deque()
         self._slot = -math.inf
         self._stranded: defaultdict[int, set[int]] = defaultdict(set)  # By the site that is down.
         self._last_paged: dict[int, _Ue] = {}
@@ -116,7 +119,8 @@ class Replay:
 
     def advance(self, now: float) -> bool:
         """Do some of what is due. Returns whether more is."""
-        return any([self._fire_timers(now), self._let_attach(now), self._read_timeline(now)])
+        steps = self._fire_timers, self._let_attach, self._let_go, self._read_timeline
+        return any([step(now) for step in steps])
 
     def stir(self, terminals: Sequence[Terminal], now: float) -> None:
         """A station has dealt with these UEs."""
@@ -154,7 +158,7 @@ class Replay:
 
     def _let_attach(self, now: float) -> bool:
         for _ in range(_AT_ONCE):
-            if not self._line or self._slot > now:
+            if not self._line or self._slot > now or not self._has_room(now):
                 return False
             self._slot = max(self._slot, now - _SLACK) + 1 / self._habits.attach_rate
             ue = self._line.popleft()
@@ -165,6 +169,18 @@ class Replay:
             ue.attach, ue.in_line = None, False
             self._transmit(ue, now)
             self._step(ue, now)
+        return True
+
+    def _has_room(self, now: float) -> bool:
+        return self.outcomes.unanswered(now - self._patience) < MOST_OPEN
+
+    def _let_go(self, now: float) -> bool:
+        for _ in range(_AT_ONCE):
+            if not self._throttled or not self._has_room(now):
+                return False
+            ue = self._throttled.popleft()
+            ue.throttled = False
+            self._step(ue, now, its_turn=True)
         return True
 
     def _read_timeline(self, now: float) -> bool:
@@ -185,7 +201,7 @@ class Replay:
                 self._step(ue, now)
         return True
 
-    def _step(self, ue: _Ue, now: float) -> None:
+    def _step(self, ue: _Ue, now: float, its_turn: bool = False) -> None:
         """Take a UE as far as it can go, and note when it can go on."""
         phone, modem = ue.phone, ue.modem
         while True:
@@ -201,8 +217,11 @@ class Replay:
                 phone.expire(now)
             elif modem.deadline <= now:
                 modem.expire(now)
-            elif event_at <= now:
+            elif event_at <= now and (its_turn or (not self._throttled and self._has_room(now))):
                 self._apply(ue, now, *ue.events.pop(0))
+            elif event_at <= now:
+                ue.throttled = True
+                self._throttled.append(ue)
             elif not phone.outbox:
                 break
         due = min(own, modem.deadline, event_at, ue.search.due if ue.search else math.inf)
@@ -237,7 +256,7 @@ class Replay:
 
     def _event_time(self, ue: _Ue, now: float) -> float:
         """When its next event may happen, if that is known yet."""
-        if not ue.events or ue.search or ue.attach:
+        if not ue.events or ue.search or ue.attach or ue.throttled:
             return math.inf
         time, happening, value = ue.events[0]
         if not self._is_up(ue, int(value) if happening == Happening.MOVE else ue.phone.cell):

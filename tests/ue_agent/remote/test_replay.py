@@ -130,6 +130,15 @@ def test_a_move_waits_for_as_long_as_the_ue_waits_for_its_session():
     assert rig.run(40).counts["moves"] == 1
 
 
+def test_only_so_many_requests_are_open_at_once(monkeypatch):
+    monkeypatch.setattr("ue_agent.remote.replay.MOST_OPEN", 3)
+    moves = [(time, ue, MOVE, 2 * bool(time)) for ue in range(9) for time in (0, 10)]
+    rig = Rig(moves, delay=0.5, rate=1000).run(20)
+    sent = rig.times("TrackingAreaUpdateRequest")
+    assert sent == pytest.approx([10 + n // 3 * 0.5 for n in range(9)], abs=0.05)
+    assert rig.replay.at_rest(rig.now)
+
+
 def test_a_move_during_a_call_is_a_handover_and_one_after_it_is_not():
     rig = Rig([(0, 0, MOVE, 0), (50, 0, OUT, 40), (70, 0, MOVE, 1), (91, 0, MOVE, 0)], speed=10)
     assert rig.run(20).kinds.count("PathSwitchRequest") == 1
