@@ -33,8 +33,7 @@ class _Version(Struct):
     v: int
 
 
-_ENCODER = msgspec.msgpack.Encoder()
-_encode, _encode_into = _ENCODER.encode, _ENCODER.encode_into
+_encode = msgspec.msgpack.Encoder().encode
 _UP = msgspec.msgpack.Decoder(Frame[Up])
 _DOWN = msgspec.msgpack.Decoder(Frame[Down])
 _VERSION = msgspec.msgpack.Decoder(_Version)
@@ -69,16 +68,20 @@ def encode(session: int, seq: int, records: Sequence[Record] | Raw, left: int = 
 
 def encode_until(answers: Iterable[Sequence[Record]], size: int) -> tuple[Raw, int]:
     """The records of as many answers as it takes to reach `size` bytes, and how many that is."""
-    body, taken, count = bytearray(), 0, 0
+    parts, length, count = [], 0, 0
     for answer in answers:
-        taken += 1
-        count += len(answer)
-        for record in answer:
-            _encode_into(record, body, -1)
-        if len(body) >= size:
+        records = len(answer)
+        part = _encode(answer)[1 if records < 16 else len(_array_header(records)) :]
+        parts.append(part)
+        count += records
+        length += len(part)
+        if length >= size:
             break
-    header = _encode([None] * count)[: -count or None]  # Each None is one byte.
-    return Raw(header + body), taken
+    return Raw(_array_header(count) + b"".join(parts)), len(parts)
+
+
+def _array_header(count: int) -> bytes:
+    return _encode([None] * count)[: -count or None]  # Each None is one byte.
 
 
 def decode_up(payload: bytes) -> Frame[Up]:

@@ -168,10 +168,14 @@ class Shard:
         by_ue, first, waiting = self.lanes, FIRST_IMSI + self._ues.start, iter(lanes)
         active: list[Lane] = []
         while active := [*active, *islice(waiting, WAVE - len(active))]:
-            steps = [lane.advance() for lane in active]
-            active = [lane for lane, records in zip(active, steps, strict=True) if records]
-            if active:
-                for reply in exchange([record for records in steps for record in records]):
+            stepping, active = active, []
+            records: list[Up] = []
+            for lane in stepping:
+                if step := lane.advance():
+                    records += step
+                    active.append(lane)
+            if records:
+                for reply in exchange(records):
                     by_ue[reply.ue - first].deliver(reply)
 
     def _spans(self, in_epochs: bool) -> Iterator[tuple[float, Iterable[Lane], bool]]:
