@@ -183,8 +183,9 @@ class Node:
         sub.cell, sub.seen_at = cell, now
 
     def _observe(self, sub: Subscriber, time: float, kind: ObservationKind, cell: int) -> None:
+        seen = Observation(sub.imsi, time, kind, cell)
         for observer in self.observers:
-            observer.observe(sub, Observation(sub.imsi, time, kind, cell))
+            observer.observe(sub, seen)
 
     def _knows(self, sub: Subscriber, identity: m.Imsi | m.TempId) -> bool:
         """An identity must belong to the sender's address. This stands in for authentication."""

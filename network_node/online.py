@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import repeat
+from operator import add
 
 import numpy as np
 
@@ -41,9 +43,8 @@ class Weights:
         if one_in(stride, turn):
             products = stride * _UNIT * gradient[self._upper[0]] * gradient[self._upper[1]]
             terms += products.astype(np.int64).tolist()
-        known = evidence.get
-        for key, term in zip(self._keys, terms, strict=False):
-            evidence[key] = known(key, 0) + term
+        sums = map(add, terms, map(evidence.get, self._keys, repeat(0)))
+        dict.update(evidence, zip(self._keys, sums, strict=False))  # Far quicker than a loop.
 
     def learn(self, evidence: Evidence) -> None:
         size = len(self.values)

@@ -187,7 +187,7 @@ class Auto(PagingPolicy):
         # Of the earlier stays that lasted as long as this one is known to, those that lasted on.
         lengths = [b - a for a, b in pairwise(times[-_LATELY:])]
         anywhere = _survival(lengths, stay - silence, stay, 0.5)
-        earlier = (np.array(cells)[:-1] == last).nonzero()[0].tolist()
+        earlier = [at for at, cell in enumerate(cells[:-1]) if cell == last]
         lengths = [times[at + 1] - times[at] for at in earlier]
         lasted = _survival(lengths, stay - silence, stay, anywhere)
         span = now - times[0]
@@ -263,8 +263,8 @@ class Auto(PagingPolicy):
                 haunts = haunts[signs[2, haunts].argsort()[-12:]]
                 near = 1 / (1 + (np.abs(places - places[haunts, None]) / gap) ** 2)
                 signs[16] = 1 / (np.sqrt(signs[2, haunts] + 0.1) @ near + 0.01)
-        signs[:11] = np.log1p(signs[:11])
-        signs[[14, 15, 16, 18]] = np.log1p(signs[[14, 15, 16, 18]])
+        for rows in (signs[:11], signs[14:17], signs[18]):
+            np.log1p(rows, out=rows)
         signs[11] = signs[8] * (math.log((search.silence + 30) / _HOUR) / 2)
         signs[12] = signs[8] * signs[0]
         return signs
@@ -272,10 +272,10 @@ class Auto(PagingPolicy):
 
 def round_ends(p: Floats, prices: Indices, rounds: int) -> list[int]:
     """Where the best rounds end. Among many cells, they may end only on a ladder of sizes."""
-    ends, barred = _ladder(len(p))
-    before, paid = p.cumsum()[ends - 1], prices.cumsum()[ends - 1]
     if rounds == 1 or len(p) == 1:
         return [len(p)]
+    ends, barred = _ladder(len(p))
+    before, paid = p.cumsum()[ends - 1], prices.cumsum()[ends - 1]
     # A round from one end to a later one is spared if the UE was found before it.
     saved, choices = np.zeros(len(ends)), []
     for _ in range(min(rounds, len(ends)) - 2):

@@ -144,7 +144,7 @@ class Crossings:
         """The chances of crossing between its areas. What a row lacks of 1 leads elsewhere."""
         areas, n = route.areas, len(route.areas)
         own, common, weights, _ = self._guesses(route, n)
-        places = self._finder.find(areas, self._targets[areas])
+        places = self._finder.find(areas, self._targets.take(areas, 0))
         places += np.arange(0, n * (n + 1), n + 1)[:, None]
         shared = np.bincount(places.ravel(), (weights[:, None, 2:6] @ common).ravel(), n * (n + 1))
         return np.asarray(shared.reshape(n, n + 1)[:, 1:] + (weights[:, None, :2] @ own)[:, 0])
@@ -158,7 +158,7 @@ class Crossings:
         steps = steps.reshape(size, size)
         steps += _BACK * steps.T
         centres = self._centres[areas]
-        apart = np.abs(centres[:rows, None] - centres) / self._gaps[sources, None]
+        apart = np.abs(centres[:rows, None] - centres) / self._gaps[sources][:, None]
         visits = steps.sum(axis=1)
         own = np.empty((rows, 2, size - 1))
         own[:, 0] = steps[1 : rows + 1, 1:] / (visits[1 : rows + 1, None] + _TINY)
@@ -169,15 +169,16 @@ class Crossings:
         mass[:, 1] = pull.sum(axis=1)
         own[:, 1] = pull / (mass[:, 1:2] + _TINY)
 
-        common, straight = self._shares[sources], abs(route.course)
+        common, straight = self._shares.take(sources, 0), abs(route.course)
         if straight:
-            forward = (self._bearings[sources] * (route.course.conjugate() / straight)).real + 1
+            bearings = self._bearings.take(sources, 0)
+            forward = (bearings * (route.course.conjugate() / straight)).real + 1
             common[:, 3] = _scaled(common[:, 1] * forward * forward * forward)
         mass[:, 2] = self._totals[sources]
         mapped = route.novelty * self._mapped
         mass[:, 3:] = mapped, mapped, straight**4, route.novelty
         support = np.log(np.maximum(mass, 0.02))
-        a, b = self._gate.values.reshape(2, -1)
+        a, b = self._gate.values[: len(GUESSES)], self._gate.values[len(GUESSES) :]
         return own, common, _scaled(np.exp(a + b * support) * (mass > 0)), support
 
 

@@ -34,7 +34,13 @@ class SearchCosts:
         widths = np.tile(np.arange(_STEPS) * math.log(2) / 2 - math.log(_USUAL), 2)
         self._signs = np.array([np.ones(2 * _STEPS), widths, np.arange(2 * _STEPS) >= _STEPS])
         self._seen = np.zeros((2, 3, 2 * _STEPS))
+        self._unpack()
+
+    def _unpack(self) -> None:
+        """The fit, in the forms that `one` and `each` need."""
         self._terms = self._fit.tolist()
+        cost, self._powers, extra = self._fit.T[:, :, None].copy()
+        self._factors = np.exp(cost), np.exp(cost + extra)
 
     def one(self, outcome: int, width: float, several: bool) -> float:
         cost, power, extra = self._terms[outcome]
@@ -42,8 +48,7 @@ class SearchCosts:
 
     def each(self, widths: Floats, several: bool) -> Floats:
         """A row for each outcome."""
-        cost, power, extra = self._fit.T[:, :, None]
-        costs: Floats = np.exp(cost + several * extra) * (widths / _USUAL) ** power
+        costs: Floats = self._factors[several] * (widths / _USUAL) ** self._powers
         return costs
 
     def note(
@@ -73,4 +78,4 @@ class SearchCosts:
         self._fit += np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0]
         self._fit[:, 1] = self._fit[:, 1].clip(0.1, 1.2)
         self._fit[:, 2] = self._fit[:, 2].clip(0, None)
-        self._terms = self._fit.tolist()
+        self._unpack()

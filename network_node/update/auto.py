@@ -49,6 +49,7 @@ class Auto(UpdatePolicy):
         # Where a new identity follows each search, a list can ride with it.
         rides = CORES[setup.core].new_identity_after_paging
         self._revision = setup.update_cost * (0.025 if rides else 0.5)
+        self._first_lists: dict[tuple[int, float], list[int]] = {}  # Of this epoch.
 
     def observe(self, sub: Subscriber, seen: Observation) -> None:
         calls = sub.memory.setdefault("auto-calls", [seen.time])
@@ -96,6 +97,7 @@ class Auto(UpdatePolicy):
         self._crossings.learn(evidence)
         self._searches.learn(evidence)
         self._ledger.learn(evidence)
+        self._first_lists.clear()
 
     def revises(self, sub: Subscriber) -> bool:
         """Only a search that cost more than a new list would calls the list in question."""
@@ -123,16 +125,26 @@ class Auto(UpdatePolicy):
         return [self._tacs[area] for area in chosen]
 
     def _best(self, sub: Subscriber, now: float, held: list[int]) -> list[int]:
+        """UEs that have not yet moved differ only in their area and in what searches cost them."""
+        cells, state = stays_of(sub)[0], _state(sub)
+        usual = _USUAL * self.setup.update_cost + 1
+        dearness = (state["paid"] + usual) / (state["said"] + usual)
+        if held or len(cells) > 1:
+            return self._cheapest(sub, now, held, dearness)
+        key = self.topology.tacs[cells[0]], dearness
+        if key not in self._first_lists:
+            self._first_lists[key] = self._cheapest(sub, now, held, dearness)
+        return self._first_lists[key]
+
+    def _cheapest(self, sub: Subscriber, now: float, held: list[int], dearness: float) -> list[int]:
         """The list with the least cost for each crossing. For one area that is an update's."""
         cells, times = stay_arrays(sub, now)
         route = self._crossings.route(cells, held)
-        calls, state = sub.memory.get("auto-calls", [now]), _state(sub)
+        calls = sub.memory.get("auto-calls", [now])
         rate = len(calls) / (max(0.0, now - calls[0]) + _FIRST_GAP)
         expected = rate * (times[1:-1] - times[:-2])
         outlook = Outlook(self._crossings, self._searches, self._prices, route, expected)
         update = self.setup.update_cost
-        usual = _USUAL * update + 1
-        dearness = (state["paid"] + usual) / (state["said"] + usual)
         order = outlook.ranking()
         crossings, updates, paging = outlook.of_lists(order)
         costs = (update * updates + dearness * paging) / crossings

@@ -7,6 +7,7 @@ import struct
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from math import ceil
+from operator import attrgetter
 from typing import Any
 
 from construct import Bytes, Int16ub, Struct
@@ -106,7 +107,7 @@ class Areas:
     def _write_list(self, tais: tuple[Tai, ...]) -> bytes:
         """The shortest run of partial lists that holds these areas, in any order."""
         by_plmn: dict[str, list[Tai]] = {}
-        for tai in sorted(set(tais), key=lambda tai: (tai.plmn, tai.tac)):
+        for tai in sorted(set(tais), key=attrgetter("plmn", "tac")):
             by_plmn.setdefault(tai.plmn, []).append(tai)
         if not 1 <= sum(map(len, by_plmn.values())) <= MAX_LIST:
             raise ValueError(f"a list holds 1 to {MAX_LIST} areas")
@@ -141,7 +142,7 @@ class Areas:
         parts = [bytes((0x20 | len(run) - 1,)) + self.write(run[0]) for run in runs[:ranges]]
         for run in runs[:ranges]:
             self.write(run[-1])  # checks that the run's last code fits too
-        rest = sorted((tai for run in runs[ranges:] for tai in run), key=lambda tai: tai.tac)
+        rest = sorted((tai for run in runs[ranges:] for tai in run), key=attrgetter("tac"))
         if len(rest) == 1 and lone is not None:
             lone += rest
         elif rest:
