@@ -106,7 +106,7 @@ def in_memory() -> list[Figure]:
     against_one = [(two.rate, one.rate) for _, one, two in rounds]
     return [
         middle("in memory, against pycrate's parsing", "messages/s", ">= 40", against_pycrate),
-        middle("two jobs against one", "messages/s", "", against_one),
+        middle("two jobs against one", "messages/s", ">= 1.7", against_one),
     ]
 
 
