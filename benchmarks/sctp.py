@@ -25,7 +25,7 @@ from tools.cores.provision import provision
 COMMAND = [sys.executable, "-m", "tools.cli.main"]
 SITES, AREAS, UPDATES = 50, 10, 5
 ATTACH_RATE, INACTIVITY_S = 400, 4
-OPEN5GS = {"4g": 210, "5g": 109}  # Updates a second of version 2.7.7, on a machine like ours.
+OPEN5GS = 210  # Updates a second of the MME of version 2.7.7, on a machine like ours.
 
 
 def write_inputs(folder: Path, ues: int, moves_at: float) -> list[str]:
@@ -88,12 +88,12 @@ def measure(core: str, scheme: str, ues: int) -> list[Figure]:
         Figure(
             f"{name}, against Open5GS",
             made / (result["timing"]["wall_s"] - moves_at),
-            OPEN5GS[core],
+            OPEN5GS,
             unit,
             "5x",
         ),
-        Figure(f"{name}, by the UEs' CPU time", made / spent[0], OPEN5GS[core], unit),
-        Figure(f"{name}, by the node's CPU time", made / spent[1], OPEN5GS[core], unit),
+        Figure(f"{name}, by the UEs' CPU time", made / spent[0], OPEN5GS, unit),
+        Figure(f"{name}, by the node's CPU time", made / spent[1], OPEN5GS, unit),
     ]
 
 
@@ -103,7 +103,7 @@ def main() -> None:
         scheme = "sctp"
     except InputError:
         scheme = "sctp+udp"
-    for core in OPEN5GS:
+    for core in ("4g", "5g"):
         show(measure(core, scheme, int(sys.argv[1]) if sys.argv[1:] else 10_000))
 
 

@@ -1,6 +1,7 @@
 """`idlemode ue`: a host of UEs in a testbed."""
 
 import json
+import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,7 +95,9 @@ def ue(
     if connect is not None:
         from tools.cores.connect import ConnectOptions
 
-        sctp.refuse("is for a testbed, and cannot go with --connect", name=name)
+        usual = (o.DEFAULT_BROKER, os.environ.get("IDLEMODE_BROKER"), "default")
+        of_broker = {key: value for key, value in shared.items() if value not in usual}
+        sctp.refuse("is for a testbed, and cannot go with --connect", name=name, **of_broker)
         if page_by not in (None, "udp"):
             raise InputError(f"--page-by must be udp, not {page_by!r}")
         keys, files = sctp.with_keys("--connect", subscribers or chosen.subscribers, files)

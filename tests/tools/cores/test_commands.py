@@ -71,6 +71,7 @@ def test_a_machine_without_sctp_is_told_the_remedy(tmp_path, monkeypatch, comman
         ("ue --page-by udp", "--page-by needs --connect"),
         ("node --speed 2", "--speed needs --listen"),
         ("ue --connect URL KEYS --page-by ping", "must be udp"),
+        ("ue --connect URL KEYS --network lab", "--network is for a testbed"),
         ("ue --connect URL KEYS --core 2g", "4g or 5g"),
         ("ue --connect URL KEYS --wire plain", "only the full wire"),
         ("ue --connect mqtt://127.0.0.1 KEYS", "expected sctp://"),
