@@ -64,7 +64,8 @@ def main(folder: str, cell_list: str, rivals: str = "all", pattern: str = "") ->
             best, *others = sorted((r for r in runs if r is not auto), key=lambda r: r["cost"])
             print(
                 f"{name}: auto {auto['cost']:,.0f} on {auto['tas']} areas,",
-                f"missing {auto['paging']['missed']}; saves {1 - auto['cost'] / best['cost']:.1%} on",
+                f"missing {auto['paging']['missed']};",
+                f"saves {1 - auto['cost'] / best['cost']:.1%} on",
                 ", ".join(f"{run['scheme']} {run['cost']:,.0f}" for run in (best, *others[:3])),
                 flush=True,
             )

@@ -257,6 +257,15 @@ def test_no_list_scheme_goes_below_the_bound(tmp_path, seed, scheme):
     assert 0 < lower_bound(resolve(*run)) <= emulated(*run)["cost"]
 
 
+@pytest.mark.parametrize("core", ["4g", "5g"])
+@pytest.mark.parametrize("cost", ["messages", "bytes"])
+def test_the_bound_is_in_the_cost_that_was_chosen(tmp_path, core, cost):
+    moves = [("a", 1000 * n, n) for n in range(40)]
+    run = on_a_line(tmp_path, moves, [("a", 5)], scheme="static+blanket", cost=cost, core=core)
+    one_update = emulated(*run)["signalling"]["update"][cost] / 39
+    assert 2.8 * one_update < lower_bound(resolve(*run)) < 3.3 * one_update
+
+
 def test_the_umb_tells_paging_where_a_commuter_is():
     options = {"mobility": "commuter", "ues": 4, "days": 5, "warmup": "3d", "calls_per_day": 3}
     scenario = load_scenario(None, options | {"layout_cells": 91, "transport": "memory"}, [])

@@ -2,8 +2,7 @@
 
 A list can change only at an update or during a call, so between two of those a UE sees at most 16
 tracking areas. Cutting its path as late as possible gives the fewest updates. A call to an idle UE
-pages at least one cell.
-The bound leaves out whatever it cannot be sure of: calls that might find
+pages at least one cell. The bound leaves out whatever it cannot be sure of: calls that might find
 the UE connected or being paged, UEs with an outage, and everything under loss.
 """
 
@@ -12,6 +11,7 @@ from dataclasses import dataclass, field
 
 from protocol.cores import CORES, PAGING_ROUND
 from protocol.messages import MAX_LIST
+from protocol.prices import prices
 from tools.scenarios.plan import Plan
 from ue_agent.happenings import Happening
 
@@ -52,4 +52,12 @@ def lower_bound(plan: Plan) -> float:
                     pages += idle and happening == Happening.CALL_IN
                     path.seen = {path.tac}
                     path.busy_until = max(path.busy_until, time + search + value)
-    return scenario.update_cost * updates + pages
+    if scenario.cost == "cells":
+        return scenario.update_cost * updates + pages
+    known = prices(scenario.core, scenario.handset, scenario.reallocate)
+    mobility, periodic, page, service = (
+        float(getattr(price, scenario.cost))
+        for price in (known.update, known.periodic, known.page, known.service)
+    )
+    update = min(mobility, periodic)
+    return update * updates + (page + min(service, update)) * pages  # An update may answer a page.
