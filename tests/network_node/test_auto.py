@@ -262,7 +262,7 @@ def test_no_list_scheme_goes_below_the_bound(tmp_path, seed, scheme):
 def test_the_bound_is_in_the_cost_that_was_chosen(tmp_path, core, cost):
     moves = [("a", 1000 * n, n) for n in range(40)]
     run = on_a_line(tmp_path, moves, [("a", 5)], scheme="static+blanket", cost=cost, core=core)
-    one_update = emulated(*run)["signalling"]["update"][cost] / 39
+    one_update = emulated(*run)["signalling"]["procedures"]["update"][cost] / 39
     assert 2.8 * one_update < lower_bound(resolve(*run)) < 3.3 * one_update
 
 
