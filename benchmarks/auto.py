@@ -2,9 +2,9 @@
 
     python -m benchmarks auto parts ues=40 days=10 warmup=5d
     python -m benchmarks auto calibration ues=40 days=10 warmup=5d
-    python -m benchmarks auto grid all
+    python -m benchmarks auto assisted
 
-`parts` and `calibration` take scenario keys. `grid` takes the schemes that `auto` is to meet.
+`parts` and `calibration` take scenario keys.
 """
 
 import sys
@@ -40,18 +40,14 @@ def parts(keys: list[str]) -> None:
 
     def show(label: str, scheme: str) -> None:
         run = emulate(resolve(replace(scenario, scheme=scheme), world))
-        sent = run["messages"]
-        revised = [sent[name] for name in sent if "Reallocation" in name]
         print(
             f"{label}: cost {run['cost']:,}, updates {run['updates']['mobility']:,},",
-            f"rounds {run['paging']['rounds']:,}, missed {run['paging']['missed']},",
-            f"bytes {sum(one['bytes'] for one in sent.values()):,}, of which",
-            f"{sum(one['bytes'] for one in revised):,} in",
-            f"{sum(one['count'] for one in revised):,} messages of reallocation",
+            f"reallocations {run['reallocations']:,}, rounds {run['paging']['rounds']:,},",
+            f"missed {run['paging']['missed']}, bytes {run['bytes']:,}",
             flush=True,
         )
 
-    for scheme in ("auto", "auto:revise=false", "auto+optimal", "neighbours+auto"):
+    for scheme in ("auto", "auto:revise=false", "auto+optimal", "static+auto"):
         show(scheme, scheme)
     with patch.object(Weights, "learn", lambda self, evidence: None):
         show("auto with its starting weights", "auto")
@@ -88,16 +84,15 @@ def calibration(keys: list[str]) -> None:
             print(f"from {low}: {len(inside):,} searches, predicted {said:.3f}, seen {seen:.3f}")
 
 
-def grid(rivals: list[str]) -> None:
+def assisted(_: list[str]) -> None:
     for model in ("city", "commuter", "waypoint", "walk"):
         for calls, ues in ((1, 20), (9, 12), (100, 6)):
             keys: dict[str, Any] = {"mobility": model, "calls_per_day": calls, "ues": ues}
-            keys |= {"days": 6, "warmup": "3d", "layout_cells": 217}
-            runs = idlemode.compare(schemes=rivals, tune=True, **keys)["runs"]
-            best = min((run for run in runs if run["label"] != "auto"), key=lambda r: r["cost"])
-            auto = idlemode.run(scheme="auto", transport="memory", **keys)
-            print(model, calls, best["label"], best["cost"], "auto", auto["cost"], flush=True)
+            keys |= {"days": 6, "warmup": "3d", "layout_cells": 217, "transport": "memory"}
+            runs = [idlemode.run(scheme=one, **keys) for one in ("pbs", "auto", "auto-assisted")]
+            shown = (f"{run['scheme']} {run['cost']:,} ({run['bytes']:,} B)" for run in runs)
+            print(model, calls, *shown, flush=True)
 
 
 if __name__ == "__main__":
-    {"parts": parts, "calibration": calibration, "grid": grid}[sys.argv[1]](sys.argv[2:])
+    {"parts": parts, "calibration": calibration, "assisted": assisted}[sys.argv[1]](sys.argv[2:])
