@@ -3,19 +3,11 @@
 import subprocess
 import sys
 
-USUAL = ("speed", "trace_memory", "paging_memory", "umr_memory", "testbed_memory", "learned_tal")
-LONG = (
-    "wire",
-    "soak",
-    "live_drift",
-    "week",
-    "million",
-    "auto",
-    "auto_areas",
-    "comparison",
-    "measure",
-    "sctp",
+USUAL = (
+    *("speed", "wire", "comparison", "million"),
+    *("trace_memory", "paging_memory", "umr_memory", "testbed_memory", "learned_tal"),
 )
+LONG = ("soak", "live_drift", "week", "auto", "auto_areas", "measure", "sctp")
 
 
 def main() -> int:

@@ -4,21 +4,26 @@
     python -m benchmarks comparison tuning all mobility=walk ues=20 days=3 warmup=12h
     python -m benchmarks comparison prediction ues=40 days=10 warmup=5d
     python -m benchmarks comparison pilot ues=500
-    python -m benchmarks comparison speed OTHER/bin/idlemode --trace moves.csv
+    python -m benchmarks comparison speed --trace moves.csv
 
-The first four take scenario keys. `speed` takes the command of version 0.1.0, and its options.
+The first four take scenario keys. `speed` takes options of `compare`, and runs version 0.1.0 from
+this repository's history. With no arguments it runs on the Hangzhou files in `../shared`.
 """
 
 import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 from statistics import fmean
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import idlemode
 from benchmarks.figures import Figure, show
 
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_COMMIT = "f664e17"  # Version 0.1.0.
 POPULATIONS = 200
 FIRST_ALL = (  # What `all` stood for in version 0.1.0.
     "static+blanket,static+last-cell,static+selective,static+velocity,time+selective,"
@@ -81,16 +86,29 @@ def pilot(*words: str) -> None:
     show([Figure("peak memory, 16 days against 2", peak(16), peak(2), "MB")])
 
 
-def speed(first_version: str, *options: str) -> None:
-    def seconds(*command: str) -> tuple[float, float]:
-        words = ["compare", "--tune", "--jobs", "2", "--schemes", FIRST_ALL, *options]
+def speed(*options: str) -> None:
+    if not options:
+        folder = ROOT.parent / "shared" / "data" / "hangzhou"
+        if not folder.is_dir():
+            print(f"skipped: there is no {folder}; give the options of a trace")
+            return
+        options = tuple(f"--{name}={folder / name}.csv" for name in ("trace", "cells", "calls"))
+
+    def seconds(source: str) -> tuple[float, float]:
+        command = [sys.executable, "-P", "-m", "tools.cli.main", "compare", "--tune", "--jobs", "2"]
         before, began = os.times(), time.monotonic()
-        subprocess.run([*command, *words], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(
+            [*command, "--schemes", FIRST_ALL, *options],
+            check=True,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": source},
+        )
         return sum(os.times()[2:4]) - sum(before[2:4]), time.monotonic() - began
 
-    pairs = zip(
-        seconds(first_version), seconds(sys.executable, "-m", "tools.cli.main"), strict=True
-    )
+    with TemporaryDirectory() as first:
+        archive = subprocess.check_output(["git", "archive", FIRST_COMMIT], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", first], input=archive, check=True)
+        pairs = list(zip(seconds(first), seconds(str(ROOT)), strict=True))
     show(
         Figure(f"compare --tune, version 0.1.0 against this one, {clock}", old, new, "s", ">= 4")
         for clock, (old, new) in zip(("CPU", "wall clock"), pairs, strict=True)
@@ -99,4 +117,4 @@ def speed(first_version: str, *options: str) -> None:
 
 if __name__ == "__main__":
     tasks = {task.__name__: task for task in (coverage, tuning, prediction, pilot, speed)}
-    tasks[sys.argv[1]](*sys.argv[2:])
+    tasks[sys.argv[1] if sys.argv[1:] else "speed"](*sys.argv[2:])
