@@ -28,7 +28,7 @@ __all__ = [
     "compare",
     "run",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def _check_packages() -> None:
