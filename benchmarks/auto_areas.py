@@ -23,6 +23,8 @@ from tools.optimize.export import as_cells_file
 from tools.scenarios.loading import load_scenario
 from tools.scenarios.world import build_world
 
+WITHOUT_AREAS = ("time", "movement", "distance")
+
 
 def in_threes(cells: Topology) -> Topology:
     """From west to east, a cell shares a site with the two nearest free ones of its area."""
@@ -61,12 +63,15 @@ def main(folder: str, cell_list: str, rivals: str = "all", pattern: str = "") ->
                 continue
             runs = idlemode.compare(schemes=schemes, tune=True, jobs=1, **keys)["runs"]
             (auto,) = (run for run in runs if run["label"] == "auto")
-            best, *others = sorted((r for r in runs if r is not auto), key=lambda r: r["cost"])
+            others = [run for run in runs if not run["label"].startswith("auto")]
+            others.sort(key=lambda run: run["cost"])
+            on_areas = next(run for run in others if not run["label"].startswith(WITHOUT_AREAS))
             print(
                 f"{name}: auto {auto['cost']:,.0f} on {auto['tas']} areas,",
                 f"missing {auto['paging']['missed']};",
-                f"saves {1 - auto['cost'] / best['cost']:.1%} on",
-                ", ".join(f"{run['scheme']} {run['cost']:,.0f}" for run in (best, *others[:3])),
+                f"saves {1 - auto['cost'] / on_areas['cost']:.1%} on {on_areas['scheme']},",
+                f"and {1 - auto['cost'] / others[0]['cost']:.1%} on the first of",
+                ", ".join(f"{run['scheme']} {run['cost']:,.0f}" for run in others[:4]),
                 flush=True,
             )
 
