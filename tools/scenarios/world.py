@@ -132,6 +132,9 @@ def build_world(scenario: Scenario, moving: bool = True) -> World:
             "too long to generate calls for; check its times, or give --calls"
         )
     _add_outages(timeline, scenario.outage, notes)
+    if scenario.wire == "plain":
+        idle = (key for key in ("handset", "ciphering") if key in scenario.given)
+        notes += (f"The key {key} has no effect without --wire full." for key in idle)
 
     tacs = _tracking_areas(scenario, cells, notes)
     topology = Topology(cells.names, tacs, cells.positions, cells.sites, cells.bscs)

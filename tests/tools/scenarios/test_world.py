@@ -162,3 +162,12 @@ def test_tas_overrides_the_file(build):
 def test_mistakes_are_explained(build, options, complaint):
     with pytest.raises(InputError, match=complaint):
         build(**options)
+
+
+@pytest.mark.parametrize(("key", "value"), [("handset", "minimal"), ("ciphering", "aes")])
+def test_a_key_of_the_full_wire_is_not_passed_over_in_silence(build, key, value):
+    note = f"The key {key} has no effect without --wire full."
+    assert note in build(**{key: value}).notes
+    assert note not in build().notes
+    assert note not in build(wire="full", **{key: value}).notes
+    assert note not in build(cost="bytes", **{key: value}).notes
