@@ -31,10 +31,13 @@ class Selective(PagingPolicy):
     def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterator[Sequence[int]]:
         rounds = self.setup.rounds
         width = self._rings or math.ceil((sub.memory.get("movement") or 1) / max(1, rounds - 2))
-        rings, left = self._geometry.rings(sub.cell), set(area)
-        for number in range(rounds - 1):
-            band = islice(rings, width if number else 1)
-            cells = [cell for ring in band for cell in ring if cell in left]
+        first = [sub.cell] if rounds > 1 and sub.cell in area else []
+        if rounds > 1:
+            yield first  # Most searches end here, before the area is made a set.
+        left = set(area).difference(self.setup.units.reached(first))
+        rings = islice(self._geometry.rings(sub.cell), 1, None)
+        for _ in range(rounds - 2):
+            cells = [cell for ring in islice(rings, width) for cell in ring if cell in left]
             left.difference_update(self.setup.units.reached(cells))
             yield cells
         yield [cell for cell in area if cell in left]

@@ -18,12 +18,14 @@ def paging_figures(plan: Plan, counts: Mapping[str, int]) -> dict[str, Any]:
     found: Counter[int] = Counter()
     tenths: Counter[int] = Counter()
     load: dict[tuple[int, int], int] = {}
+    most = {f"{LOAD}:{hour}": 0 for hour in range(24)}
     for key, count in counts.items():
-        name, *numbers = key.split(":")
-        if name == LOAD:
-            load[int(numbers[0]), int(numbers[1])] = count
+        name, _, number = key.rpartition(":")
+        if name in most:
+            if count >= most[name]:  # Any other cell is not the busiest.
+                most[name] = load[int(name.rpartition(":")[2]), int(number)] = count
         elif name in (FOUND, DELAY):
-            (found if name == FOUND else tenths)[int(numbers[0])] = count
+            (found if name == FOUND else tenths)[int(number)] = count
     answered = found.total()
     rounds = range(1, max(found, default=0) + 1)
     return {
