@@ -30,10 +30,12 @@ class Selective(PagingPolicy):
 
     def rounds(self, sub: Subscriber, area: tuple[int, ...], now: float) -> Iterator[Sequence[int]]:
         rounds = self.setup.rounds
+        if rounds == 1:
+            yield list(area)
+            return
         width = self._rings or math.ceil((sub.memory.get("movement") or 1) / max(1, rounds - 2))
-        first = [sub.cell] if rounds > 1 and sub.cell in area else []
-        if rounds > 1:
-            yield first  # Most searches end here, before the area is made a set.
+        first = [sub.cell] if sub.cell in area else []
+        yield first  # Most searches end here, before the area is made a set.
         left = set(area).difference(self.setup.units.reached(first))
         rings = islice(self._geometry.rings(sub.cell), 1, None)
         for _ in range(rounds - 2):

@@ -18,12 +18,12 @@ def paging_figures(plan: Plan, counts: Mapping[str, int]) -> dict[str, Any]:
     found: Counter[int] = Counter()
     tenths: Counter[int] = Counter()
     load: dict[tuple[int, int], int] = {}
-    most = {f"{LOAD}:{hour}": 0 for hour in range(24)}
+    hours, most = {f"{LOAD}:{hour}": hour for hour in range(24)}, [0] * 24
     for key, count in counts.items():
         name, _, number = key.rpartition(":")
-        if name in most:
-            if count >= most[name]:  # Any other cell is not the busiest.
-                most[name] = load[int(name.rpartition(":")[2]), int(number)] = count
+        if (hour := hours.get(name)) is not None:
+            if count >= most[hour]:  # Any other cell is not the busiest.
+                most[hour] = load[hour, int(number)] = count
         elif name in (FOUND, DELAY):
             (found if name == FOUND else tenths)[int(number)] = count
     answered = found.total()
