@@ -11,12 +11,10 @@ from protocol.errors import IdlemodeError
 from tools.compare.trials import Outcome, Trial
 from tools.runner.digests import code_digest, input_digest
 from tools.runner.outputs import input_paths, shown_settings
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.scenario import NO_EFFECT, Scenario
 
 FORMAT = 2
 FOLDER = "unfinished"
-
-_NO_EFFECT = ("jobs", "cluster")
 
 
 class _Entry(msgspec.Struct):
@@ -41,8 +39,8 @@ class Journal:
         facts = (
             code_digest(),
             [self._digests[path] for path in inputs],
-            {k: value for k, value in shown_settings(scenario).items() if k not in _NO_EFFECT},
-            [key for key in scenario.given if key not in _NO_EFFECT],
+            {k: value for k, value in shown_settings(scenario).items() if k not in NO_EFFECT},
+            [key for key in scenario.given if key not in NO_EFFECT],
             trial,
             self._tune,
         )

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 from network_node.schemes import parse_scheme
 from tools.runner.digests import input_digest
 from tools.runner.outputs import shown_settings
-from tools.scenarios.scenario import Scenario
+from tools.scenarios.scenario import NO_EFFECT, Scenario
 
 _OPTIONS = (
     *("scheme", "core", "trace", "cells", "calls", "ues", "days", "calls_per_day", "seed", "tas"),
     *("tables", "warmup", "periodic", "rounds", "loss", "wire", "handset", "cost", "transport"),
 )
-_NO_EFFECT = ("jobs", "cluster")
 _ALWAYS = ("scheme", "core", "seed", "warmup", "rounds", "wire", "cost", "paging_unit")
 
 
@@ -36,12 +35,12 @@ def provenance(
     """`words` are the command's name and its own options. The rest is as the user gave it."""
     line = ["idlemode", words[0], *([str(scenario_path)] if scenario_path else []), *words[1:]]
     for key, value in options.items():
-        if value is not None and key not in _NO_EFFECT:
+        if value is not None and key not in NO_EFFECT:
             flag = "--" + key.replace("_", "-")
             text = _text(key, value)
             line += [flag, text] if key in _OPTIONS else ["--set", f"{key}={text}"]
     for item in sets:
-        line += ["--set", item] if item.partition("=")[0].strip() not in _NO_EFFECT else []
+        line += ["--set", item] if item.partition("=")[0].strip() not in NO_EFFECT else []
     # Reports get passed around, and a broker's URL may hold a password.
     command = shlex.join(re.sub("://.*@", "://", word) for word in line)
     digests = {str(p): input_digest(p) if p.is_file() or p.is_dir() else None for p in inputs}
@@ -82,5 +81,5 @@ def applied_settings(scenario: Scenario) -> dict[str, Any]:
             "commuter": {"people", "jitter"},
             "waypoint": {"pause"},
         }.get(scenario.mobility, set())
-    keys -= set(_NO_EFFECT)
+    keys -= set(NO_EFFECT)
     return {key: value for key, value in shown_settings(scenario).items() if key in keys}

@@ -12,6 +12,7 @@ DEFAULT_UES = 1000
 DEFAULT_DAYS = 1.0
 MAX_AREAS = 65533  # A TAC has 16 bits, and 0000 and FFFE are reserved.
 DEFAULT_PEOPLE = dict(zip(PERSON_TYPES, (0.45, 0.15, 0.18, 0.22), strict=True))
+NO_EFFECT = ("jobs", "cluster")  # Keys that say where a run is computed, and change no result.
 
 
 class Outage(msgspec.Struct, frozen=True):
